@@ -1,0 +1,53 @@
+"""Fractional-order epidemic models, solved by a hybrid quantum-classical algorithm and checked classically.
+
+The names in `__all__` are public, here and in the subpackages that have one. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qzombie.common.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from qzombie.api import load, solve, solve_orders
+    from qzombie.common.solution import Solution
+    from qzombie.fractional.sampled import fractional_derivative, fractional_integral
+    from qzombie.fractional.special import mittag_leffler
+    from qzombie.models.scenario import Scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Scenario",
+    "Solution",
+    "SolverError",
+    "fractional_derivative",
+    "fractional_integral",
+    "load",
+    "mittag_leffler",
+    "solve",
+    "solve_orders",
+]
+
+# Imported on first use, so that `qzombie --help` does not wait for NumPy.
+_HOMES = {
+    "Scenario": "models.scenario",
+    "Solution": "common.solution",
+    "fractional_derivative": "fractional.sampled",
+    "fractional_integral": "fractional.sampled",
+    "load": "api",
+    "mittag_leffler": "fractional.special",
+    "solve": "api",
+    "solve_orders": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qzombie' has no attribute {name!r}")
+    return getattr(import_module(f"qzombie.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Errors, files and small types that every layer uses."""

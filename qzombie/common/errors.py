@@ -1,0 +1,62 @@
+"""The two errors users see, and helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from qzombie.common.solution import Solution
+
+
+class InputError(ValueError):
+    """The request is wrong. The message names the place, the value and the remedy."""
+
+
+class SolverError(RuntimeError):
+    """A solver diverged, did not converge or was stopped. `solution` holds the steps before that."""
+
+    solution: Solution | None = None
+
+
+def shown(value: object) -> str:
+    """Quote a user's value, short enough for a message."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):
+        return "a value too large to print"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that is not among `known`, suggesting the nearest."""
+    choices = list(known)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name)[:80].casefold(), by_folded, n=1)
+    hint = f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return InputError(f"unknown {kind} {shown(name)}.{hint} Known: {listed or 'none'}.")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module that comes with an optional extra, or say what to install."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra ({error.name} is not installed). In a qzombie checkout, "
+            f"run: pip install '.[{extra}]'. From git: pip install 'qzombie[{extra}] @ git+URL'."
+        ) from None

@@ -1,0 +1,114 @@
+"""Reading text as people save it, and writing files so that a crash leaves the old one whole."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from qzombie.common.errors import InputError, shown
+
+MAX_TEXT_BYTES = 1_000_000
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror}). Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit:,} bytes. Is it the right one?")
+    return data
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The encoding that a byte-order mark or UTF-16's zero bytes show; otherwise UTF-8."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def decode(data: bytes, comment: str = "#") -> str:
+    """Decode source text, with \\n line ends. Comments may be in any code page, since they are not used."""
+    text = data.decode(unicode_encoding(data), errors="replace")
+    text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a")
+    for index, line in enumerate(text.split("\n"), start=1):
+        if "\ufffd" in line.partition(comment)[0]:
+            raise InputError(
+                f"line {index}: {shown(line)} is not UTF-8, and its code page cannot be told. "
+                "Save the file as UTF-8."
+            )
+    return text
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    # tomllib's time grows with the square of a dotted key's depth.
+    if re.search(r"^[ \t\[]*(?:(?:[\w-]+|\"[^\"\n]*\"|'[^'\n]*')[ \t]*\.[ \t]*){32}", text, re.MULTILINE):
+        raise InputError("a dotted key is nested deeper than the limit of 32. Flatten it.")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its arrays or tables are nested too deeply. Flatten them.") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = f" in {shown(text.split(chr(10))[int(found[1]) - 1].strip())}" if found else ""
+        raise InputError(
+            f"not valid TOML: {error}{line}. Numbers take a decimal point; expressions, and names "
+            'with other characters than ASCII letters, digits and _, take straight "quotes".'
+        ) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(decode(read_bytes(path)))
+
+
+@contextmanager
+def replacing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
+    """Open a file that takes the place of `path` only once it is whole and on disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    encoding, newline = (None, None) if "b" in mode else ("utf-8", "")
+    try:
+        with partial.open(mode, encoding=encoding, newline=newline) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
+def write_json(path: Path, content: object, indent: int | None = None) -> None:
+    write_text(path, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or start a new run.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} was not written by qzombie. Restore it, or start a new run.")
+    return content

@@ -1,0 +1,1 @@
+"""Expressions, models, scenarios and the catalogue."""

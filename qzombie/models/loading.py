@@ -1,0 +1,165 @@
+"""Scenarios from the catalogue, from TOML files and from dictionaries of the same shape."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from qzombie.common import values
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.common.files import read_toml
+from qzombie.models.model import Flow, Model, parameter_value, parse_flow
+from qzombie.models.scenario import Phase, Scenario
+from qzombie.models.settings import SETTINGS
+
+CATALOGUE = Path(__file__).parent / "catalogue"
+MAX_BASES = 10
+MAX_PHASES = 1000
+
+_TEXTS = ("name", "description", "source")
+_NAMED_TABLES = ("initial", "parameters", "flows", "equations")
+_KEYED_TABLES = {
+    "units": ("time", "population"),
+    "derivative": ("operator", "order", "normalization"),
+    "time": ("end", "step"),
+    "solver": (*SETTINGS, "operator", "order", "normalization", "end", "step", "set"),
+}
+
+
+def catalogue_names() -> list[str]:
+    return sorted(path.stem for path in CATALOGUE.glob("*.toml"))
+
+
+def load(source: str | PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """A scenario from a catalogue name, a TOML file, or a dictionary with the tables of such a file."""
+    if isinstance(source, Mapping):
+        return _build(_merged(source, Path(), ()))
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"{shown(source)} is not a scenario. Give a catalogue name, a path or a dictionary.")
+    path = find(source, Path())
+    with located(str(source)):
+        return _build({"name": path.stem} | _merged(read_toml(path), path.parent, (path.resolve(),)))
+
+
+def find(source: str | PathLike[str], folder: Path) -> Path:
+    """The file of a catalogue name, or of a path from `folder`."""
+    if isinstance(source, str) and source.strip().lower() in catalogue_names():
+        return CATALOGUE / f"{source.strip().lower()}.toml"
+    try:
+        path = folder / Path(source).expanduser()
+        if path.exists():
+            return path
+    except (OSError, ValueError, RuntimeError):
+        raise InputError(f"{shown(source)} is not a usable path. Check it.") from None
+    if path.suffix or len(Path(source).parts) > 1:
+        raise InputError(f"there is no file {shown(str(path))}. Check the path.")
+    raise unknown("scenario", str(source), catalogue_names())
+
+
+def _merged(content: Mapping[str, Any], folder: Path, chain: tuple[Path, ...]) -> dict[str, Any]:
+    """The tables of `content` laid over those of its base."""
+    own = _tables(content, folder)
+    if "base" not in own:
+        return own
+    with located(f"base {shown(own['base'])}"):
+        path = find(values.text(own.pop("base")), folder)
+        if path.resolve() in chain:
+            raise InputError("the bases form a circle. Remove one `base` line.")
+        if len(chain) > MAX_BASES:
+            raise InputError(f"bases are nested deeper than the limit of {MAX_BASES}. Merge some files.")
+        merged = _merged(read_toml(path), path.parent, (*chain, path.resolve()))
+    merged.pop("name", None)
+    for kind, other in (("flows", "equations"), ("equations", "flows")):
+        if kind in own:
+            merged.pop(other, None)
+    for key, value in own.items():
+        merged[key] = {**merged.get(key, {}), **value} if isinstance(value, dict) else value
+    return merged
+
+
+def _tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """One file's content with every key in its standard spelling, so that it merges with others."""
+    tables = values.keyed(content, ("base", *_TEXTS, *_NAMED_TABLES, *_KEYED_TABLES, "phases"))
+    for key, value in tables.items():
+        with located(key if key in _TEXTS else f"[{key}]"):
+            if key in _TEXTS:
+                values.text(value)
+            elif key in _KEYED_TABLES:
+                tables[key] = values.keyed(value, _KEYED_TABLES[key])
+            elif key in _NAMED_TABLES:
+                tables[key] = values.table(value)
+            if key == "flows":
+                tables[key] = {parse_flow(label, "").label: rate for label, rate in tables[key].items()}
+                if len(tables[key]) < len(value):
+                    raise InputError("a flow is given twice. Add its two rates in one expression.")
+    solver = tables.get("solver", {})
+    for section in ("derivative", "time"):
+        for key in _KEYED_TABLES[section]:
+            if key in solver:
+                tables.setdefault(section, {})[key] = solver.pop(key)
+    if isinstance(ansatz := solver.get("ansatz"), str) and Path(ansatz).suffix:
+        solver["ansatz"] = str(folder / ansatz)
+    return tables
+
+
+def _each(tables: Mapping[str, Any], section: str, check: Any) -> dict[str, Any]:
+    result = {}
+    for name, value in tables.get(section, {}).items():
+        with located(f"[{section}] {name}"):
+            result[name] = check(value)
+    return result
+
+
+def _build(tables: Mapping[str, Any]) -> Scenario:
+    initial = _each(tables, "initial", values.number)
+    model = Model(tuple(initial), _each(tables, "parameters", parameter_value), *_rates(tables))
+    time = _each(tables, "time", values.positive)
+    for key in ("end", "step"):
+        if key not in time:
+            raise InputError(f"[time] has no {key}. Give both, such as end = 100 and step = 0.1.")
+    with located("[[phases]]"):
+        phases = _phases(tables.get("phases", []))
+    with located("[time]"):
+        scenario = Scenario(
+            model,
+            tuple(initial.values()),
+            phases=phases,
+            units=_each(tables, "units", values.text),
+            **time,
+            **{key: tables[key] for key in _TEXTS if key in tables},
+        )
+    scenario.models()
+    for section in ("derivative", "solver"):
+        with located(f"[{section}]"):
+            scenario = scenario.replace(**tables.get(section, {}))
+    return scenario
+
+
+def _rates(tables: Mapping[str, Any]) -> tuple[tuple[Flow, ...], dict[str, str]]:
+    flows, equations = (
+        _each(tables, section, lambda rate: str(parameter_value(rate))) for section in ("flows", "equations")
+    )
+    return tuple(parse_flow(label, rate) for label, rate in flows.items()), equations
+
+
+def _phases(given: object) -> tuple[Phase, ...]:
+    if not isinstance(given, list | tuple):
+        raise InputError("phases are a list. Head each with [[phases]], in double brackets.")
+    if len(given) > MAX_PHASES:
+        raise InputError(f"{len(given):,} phases are past the limit of {MAX_PHASES:,}. Use a rate in t.")
+    phases: dict[float, Phase] = {}
+    for position, item in enumerate(given, start=1):
+        with located(f"number {position}"):
+            changes = values.table(item)
+            key = "start" if "start" in changes else next((k for k in changes if k.lower() == "start"), None)
+            if key is None:
+                raise InputError("it has no start. Add the time it begins, such as start = 7.")
+            with located("start"):
+                start = values.number(changes.pop(key))
+                if start < 0 or start in phases:
+                    raise InputError(f"{start:g} is negative or used twice. Give each phase its own time.")
+            for name, value in changes.items():
+                with located(name):
+                    changes[name] = parameter_value(value)
+            phases[start] = Phase(start, changes)
+    return tuple(phases[start] for start in sorted(phases))

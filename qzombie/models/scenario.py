@@ -1,0 +1,188 @@
+"""A scenario: a model with its start, derivative, time span, phases and solver settings."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from qzombie.common import values
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.common.solution import Order
+from qzombie.models.model import Model, parameter_value
+from qzombie.models.settings import Settings, checked_settings
+
+OPERATORS = ("abc", "caputo", "cf")
+NORMALIZATIONS = ("unit", "gamma")
+MAX_STEPS = 5_000_000
+MAX_VALUES = 50_000_000
+MAX_ORDERS = 100
+
+
+class Phase(NamedTuple):
+    """Parameters that change from `start` on."""
+
+    start: float
+    changes: Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything a run needs. Get one from `qzombie.load`, and vary it with `replace`."""
+
+    model: Model
+    initial: tuple[float, ...]
+    end: float
+    step: float
+    operator: str = "abc"
+    orders: tuple[Order, ...] = (1.0,)
+    normalization: str = "unit"
+    phases: tuple[Phase, ...] = ()
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    name: str = "scenario"
+    description: str = ""
+    source: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        limit = min(MAX_STEPS, MAX_VALUES // (len(self.initial) * len(self.orders)))
+        if self.end / self.step > limit:
+            raise InputError(
+                f"end {self.end:g} with step {self.step:g} makes {self.end / self.step:.3g} steps, past the "
+                f"limit of {limit:,}. Use a larger step or an earlier end."
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The compartments, in order."""
+        return self.model.compartments
+
+    @property
+    def parameters(self) -> Mapping[str, float | str]:
+        """The parameters before any phase: numbers, or the text of expressions."""
+        return self.model.parameters
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.solver)
+
+    def models(self) -> list[tuple[float, Model]]:
+        """The model in force from each time on, starting at 0."""
+        result = {0.0: (model := self.model)}
+        for phase in self.phases:
+            with located(f"[[phases]] start = {phase.start:g}"):
+                result[phase.start] = model = model.with_parameters(phase.changes)
+        return list(result.items())
+
+    def replace(
+        self,
+        *,
+        operator: str | None = None,
+        order: Any = None,
+        normalization: str | None = None,
+        set: Mapping[str, float | str] | None = None,
+        end: float | None = None,
+        step: float | None = None,
+        **settings: Any,
+    ) -> Scenario:
+        """A copy with the flags of `qzombie run` applied. `set` changes parameters and initial values."""
+        changes: dict[str, Any] = {}
+        for name, key, value, check in (
+            ("operator", "operator", operator, lambda v: values.choice(v, "operator", OPERATORS)),
+            ("order", "orders", order, lambda v: checked_orders(v, self.names)),
+            (
+                "normalization",
+                "normalization",
+                normalization,
+                lambda v: values.choice(v, "normalization", NORMALIZATIONS),
+            ),
+            ("end", "end", end, values.positive),
+            ("step", "step", step, values.positive),
+        ):
+            if value is not None:
+                with located(name):
+                    changes[key] = check(value)
+        if set is not None:
+            with located("set"):
+                changes |= self._with_values(values.table(set))
+        solver = {**self.solver, **checked_settings(settings)}
+        changes["solver"] = {name: value for name, value in solver.items() if value is not None}
+        return dataclasses.replace(self, **changes)
+
+    def _with_values(self, given: Mapping[str, object]) -> dict[str, Any]:
+        initial = dict(zip(self.names, self.initial, strict=True))
+        parameters = {}
+        for name, value in given.items():
+            if name not in initial and name not in self.parameters:
+                raise unknown("parameter or compartment", name, [*self.parameters, *self.names])
+            with located(name):
+                if name in initial:
+                    initial[name] = values.number(value)
+                else:
+                    parameters[name] = parameter_value(value)
+        return {"initial": tuple(initial.values()), "model": self.model.with_parameters(parameters)}
+
+    def order_value(self, order: Order) -> float | dict[str, float]:
+        """An order as files hold it."""
+        return dict(zip(self.names, order, strict=True)) if isinstance(order, tuple) else order
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables of a scenario file, with any base merged in. An object among the settings is named."""
+        tables = {
+            "name": self.name,
+            "description": self.description,
+            "source": self.source,
+            "units": dict(self.units),
+            "initial": dict(zip(self.names, self.initial, strict=True)),
+            "parameters": dict(self.parameters),
+            "flows": {flow.label: flow.rate for flow in self.model.flows},
+            "equations": dict(self.model.equations),
+            "derivative": {
+                "operator": self.operator,
+                "order": [self.order_value(order) for order in self.orders],
+                "normalization": self.normalization,
+            },
+            "time": {"end": self.end, "step": self.step},
+            "phases": [{"start": phase.start, **phase.changes} for phase in self.phases],
+            "solver": {
+                name: value if isinstance(value, str | int | float | dict) else f"<{type(value).__name__}>"
+                for name, value in self.solver.items()
+            },
+        }
+        return {key: table for key, table in tables.items() if table}
+
+    def to_toml(self) -> str:
+        """The text of a scenario file."""
+        import tomli_w
+
+        return tomli_w.dumps(self.to_dict())
+
+
+def checked_orders(given: object, names: tuple[str, ...]) -> tuple[Order, ...]:
+    """Orders from a number, a table by compartment, or a list of either."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    items = list(given) if several else [given]  # type: ignore[call-overload]
+    if not 1 <= len(items) <= MAX_ORDERS:
+        raise InputError(f"{len(items)} orders were given. Give from 1 to {MAX_ORDERS}.")
+    return tuple(dict.fromkeys(_order(item, names) for item in items))
+
+
+def _order(given: object, names: tuple[str, ...]) -> Order:
+    if not isinstance(given, Mapping):
+        return checked_order(given)
+    for name in given:
+        if name not in names:
+            raise unknown("compartment", name, names)
+    for name in names:
+        if name not in given:
+            raise InputError(f"no order is given for {name}. Give one for every compartment.")
+    orders = tuple(checked_order(given[name]) for name in names)
+    return orders if len(set(orders)) > 1 else orders[0]
+
+
+def checked_order(given: object) -> float:
+    order = values.number(given)
+    if not 0 < order <= 1:
+        raise InputError(f"{shown(given)} is outside (0, 1]. Give an order above 0 and at most 1.")
+    return order
