@@ -1,0 +1,147 @@
+"""The `adaptive` method: phases, jumps and pulses around the collocation kernel, and dense output."""
+
+import math
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from qzombie.classical import collocation
+from qzombie.classical.collocation import ELAPSED, NEXT_STEP, REJECTED, State, System
+from qzombie.classical.newton import newton_root
+from qzombie.classical.radau import STAGES, integration_matrix, interpolate
+from qzombie.common.arrays import Array
+from qzombie.common.errors import SolverError
+from qzombie.fractional.branch import jump, weighted_spectrum
+from qzombie.fractional.equation import NotConverged
+from qzombie.fractional.kernels import power_kernel
+from qzombie.fractional.problem import Problem, Record, Segment
+from qzombie.models.landmarks import landmarks
+from qzombie.models.rates import Rates
+from qzombie.models.settings import Settings
+
+MAX_STORED_VALUES = 30_000_000
+# Steps between returns from the kernel, for progress and Ctrl-C.
+_BUFFER = 256
+
+
+def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None:
+    run = _Run(problem, settings.tolerance, record)
+    try:
+        for segment in problem.segments:
+            run.cross(segment)
+    finally:
+        record.stats |= {"steps": run.steps, "rejected_steps": int(run.state.clock[REJECTED])}
+        if run.pieces:
+            spans, values = (np.concatenate(part) for part in zip(*run.pieces, strict=True))
+            record.dense = partial(_dense, problem.initial, spans, values)
+
+
+def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
+    """At the time of a jump this is the state before it."""
+    result = np.empty((len(times), len(initial)))
+    interpolate(spans, values, np.searchsorted(spans[:, 1], times), times, result)
+    result[times == 0] = initial
+    return result
+
+
+def _system(problem: Problem, tol: float) -> System:
+    a, b, p = np.array([(each.a, each.b, each.p) for each in problem.operators]).T.copy()
+    shortest = 1e-50 * problem.step
+    spacing = math.pi**2 / (8 - math.log(min(tol, 1e-6)))
+    kernels = {each: power_kernel(each, 1e-2 * shortest, problem.end, spacing) for each in set(p)}
+    mode_rates = max((kernel.rates for kernel in kernels.values()), key=len)
+    mode_weights = np.zeros((len(mode_rates), len(p)))
+    for i, each in enumerate(p):
+        mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
+    integration = np.array([integration_matrix(each) for each in p])
+    programs = _programs(problem.segments[0].rates).values()
+    return System(*programs, problem.initial, a, b, p, integration, mode_rates, mode_weights, tol, shortest)
+
+
+def _programs(rates: Rates) -> dict[str, Array]:
+    return {
+        "code": rates.values.code,
+        "registers": rates.values.registers,
+        "slope_code": rates.slopes.code,
+        "slope_registers": rates.slopes.registers,
+    }
+
+
+class _Run:
+    def __init__(self, problem: Problem, tol: float, record: Record) -> None:
+        self.problem, self.record = problem, record
+        self.system = _system(problem, tol)
+        x = problem.initial.copy()
+        modes, last_f = np.zeros_like(self.system.mode_weights), np.zeros((STAGES, len(x)))
+        self.state = State(x, np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(5))
+        self.pieces: list[tuple[Array, Array]] = []
+        self.steps = 0
+
+    def cross(self, segment: Segment) -> None:
+        start, end, rates = segment
+        self.system = self.system._replace(**_programs(rates))
+        self._jump(segment)
+        self.state.trend[:] = 0
+        self.state.clock[NEXT_STEP] = self._first_step(segment)
+        for low, high in pairwise([start, *landmarks(rates, start, end).tolist(), end]):
+            self._stretch(rates, low, high)
+
+    def _jump(self, segment: Segment) -> None:
+        x, find = self.state.x, partial(newton_root, segment.rates, segment.start, 1e-13)
+        if self.system.a.any():
+            try:
+                # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
+                x[:] = jump(find, segment.rates, segment.start, self.system.a, x, self.state.last_f.sum(0))
+            except NotConverged:
+                raise SolverError(
+                    f"the jump at t = {segment.start:g} has no solution that Newton's method can find. "
+                    "Use an order nearer 1, or --operator caputo, which has no jump."
+                ) from None
+        self.record.stats.setdefault("initial_jump", x.tolist())
+
+    def _first_step(self, segment: Segment) -> float:
+        """Short enough that a growing mode is resolved, or the stages could settle on a wrong root."""
+        spectrum = weighted_spectrum(segment.rates, segment.start, self.state.x, self.system.b)
+        growth, p = float(spectrum.real.max(initial=0.0)), float(self.system.p.min())
+        resolved = math.exp(min(0.0, math.log(0.3 / growth) / p)) if growth > 0.3 else math.inf
+        return max(min(1e-4 * self.problem.step, resolved), 1e6 * self.system.shortest)
+
+    def _stretch(self, rates: Rates, start: float, end: float) -> None:
+        times, size = self.problem.times, len(self.state.x)
+        near = 1e-3 * (min(end, float(times[np.searchsorted(times, start, side="right")])) - start)
+        self.state.clock[ELAPSED] = 0.0
+        outcome = collocation.BUFFER_FULL
+        while outcome == collocation.BUFFER_FULL:
+            spans, values = np.empty((_BUFFER, 2)), np.empty((_BUFFER, STAGES + 1, size))
+            outcome, count = collocation.integrate(self.system, self.state, start, end, near, spans, values)
+            if count:
+                self._store(spans[:count].copy(), values[:count].copy())
+        if outcome == collocation.STALLED:
+            raise SolverError(self._diagnosis(rates, start + self.state.clock[ELAPSED]))
+
+    def _store(self, spans: Array, values: Array) -> None:
+        self.pieces.append((spans, values))
+        self.steps += len(spans)
+        times = self.problem.times
+        due = times[self.record.count : np.searchsorted(times, spans[-1, 1], side="right")]
+        self.record.extend(_dense(self.problem.initial, spans, values, due))
+        if self.steps * values[0].size > MAX_STORED_VALUES:
+            raise SolverError(
+                f"{self.steps:,} steps reached only t = {spans[-1, 1]:.6g}, and more would not fit in memory. "
+                "Use a larger --tol or an earlier --end."
+            )
+
+    def _diagnosis(self, rates: Rates, t: float) -> str:
+        x, names = self.state.x, self.problem.names
+        place = f"the solution cannot be continued past t = {t:.6g}"
+        if weighted_spectrum(rates, t, x, self.system.a).real.max(initial=0.0) > 0.9:
+            return (
+                f"{place}: a·∂f/∂x reaches 1 there, so this operator's equation has no solution beyond. "
+                "Use an order nearer 1, --operator caputo or an earlier --end."
+            )
+        worst = int(np.argmax(np.nan_to_num(np.abs(rates(t, x)), nan=np.inf)))
+        return (
+            f"{place}, where {names[worst]} = {x[worst]:.3g}: the model blows up there, or a rate becomes "
+            "undefined. Check the rates, or use an earlier --end."
+        )

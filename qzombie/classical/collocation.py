@@ -1,0 +1,225 @@
+"""The compiled core of the adaptive solver: Radau collocation on the integral form.
+
+On each step f is a polynomial through its values at the Radau points. The step's own share of the integral
+is exact, and the past is a sum of exponentials that update exactly, so a step costs the same at any time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.classical.linear import factor, substitute
+from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.compiled import compiled
+from qzombie.fractional.kernels import FORGOTTEN
+from qzombie.models.machine import run
+
+REACHED, BUFFER_FULL, STALLED = range(3)
+# The entries of State.clock.
+ELAPSED, NEXT_STEP, LAST_STEP, LIVE_MODES, REJECTED = range(5)
+
+_MAX_NEWTON = 12
+_NEWTON_SHARE = 1e-3  # of the tolerance
+_ROUNDING = 3e-14
+# A compartment is followed to relative accuracy down to this share of its peak, in case it grows again.
+_SMALLEST_SHARE = 1e-6
+
+
+class System(NamedTuple):
+    """`a`, `b`, `p` and `integration` go by compartment, and `mode_weights` by mode and compartment."""
+
+    code: Indices
+    registers: Array
+    slope_code: Indices
+    slope_registers: Array
+    initial: Array
+    a: Array
+    b: Array
+    p: Array
+    integration: Array
+    mode_rates: Array
+    mode_weights: Array
+    tol: float
+    shortest: float
+
+
+class State(NamedTuple):
+    """What carries over between steps. `last_f` holds the last step's Legendre coefficients."""
+
+    x: Array
+    trend: Array
+    peak: Array
+    modes: Array
+    last_f: Array
+    clock: Array
+
+
+@compiled
+def _absorb(system: System, state: State, first: int, last: int, keep: bool) -> None:
+    """Add the last step to the modes from `first` to `last`."""
+    h, modes, last_f = state.clock[LAST_STEP], state.modes, state.last_f
+    moments = np.empty(STAGES)
+    for k in range(first, last):
+        z = system.mode_rates[k] * h
+        exponential_moments(z, moments)
+        decay = 1 - z * moments[0] if keep else 0.0
+        for i in range(modes.shape[1]):
+            area = 0.0
+            for m in range(STAGES):
+                area += moments[m] * last_f[m, i]
+            modes[k, i] = decay * modes[k, i] + h * area
+
+
+@compiled
+def _recall(system: System, state: State, h: float, history: Array) -> int:
+    """The past's share of x at each stage. Returns how many modes are slow enough to matter."""
+    rates, weights, modes = system.mode_rates, system.mode_weights, state.modes
+    live = 1
+    while live < len(rates) and rates[live] * h * NODES[0] < FORGOTTEN:
+        live += 1
+    # Modes too fast for the last step were left alone. They recall nothing before it, so it restores them.
+    _absorb(system, state, int(state.clock[LIVE_MODES]), live, False)
+    for j in range(STAGES):
+        for i in range(modes.shape[1]):
+            history[j, i] = 0.0
+        for k in range(live):
+            z = rates[k] * h * NODES[j]
+            if z > FORGOTTEN:
+                break
+            decay = math.exp(-z) if z > 1e-4 else 1 - z * (1 - z * (0.5 - z / 6))
+            for i in range(modes.shape[1]):
+                history[j, i] += decay * weights[k, i] * modes[k, i]
+        for i in range(modes.shape[1]):
+            history[j, i] += system.initial[i]
+    return live
+
+
+@compiled
+def _solve_stages(
+    system: System, state: State, t: float, h: float, history: Array, x: Array, f: Array, noise: Array
+) -> bool:
+    """Newton's method on x = history + (a + b·h^p·integration)·f, at all stages together."""
+    n = len(state.x)
+    weight, slopes = np.empty((n, STAGES, STAGES)), np.empty((STAGES, n * n))
+    matrix, move = np.empty((n * STAGES, n * STAGES)), np.empty(n * STAGES)
+    pivots = np.empty(n * STAGES, np.int64)
+    for i in range(n):
+        local = system.b[i] * h ** system.p[i]
+        for j in range(STAGES):
+            x[j, i] = state.x[i] + state.trend[i] * h * NODES[j]
+            for k in range(STAGES):
+                weight[i, j, k] = local * system.integration[i, j, k] + system.a[i] * (j == k)
+    previous, refresh = math.inf, True
+    for iteration in range(_MAX_NEWTON):
+        for j in range(STAGES):
+            run(system.code, system.registers, t + h * NODES[j], x[j], f[j])
+            if refresh:
+                run(system.slope_code, system.slope_registers, t + h * NODES[j], x[j], slopes[j])
+        for i in range(n):
+            for j in range(STAGES):
+                total = history[j, i] - x[j, i]
+                for k in range(STAGES):
+                    total += weight[i, j, k] * f[k, i]
+                move[i * STAGES + j] = total
+        if refresh:
+            for i in range(n):
+                reach, terms = system.a[i] + system.b[i] * h ** system.p[i], 0.0
+                for other in range(n):
+                    terms += abs(slopes[-1, i * n + other] * x[-1, other])
+                    for j in range(STAGES):
+                        for k in range(STAGES):
+                            entry = (i == other and j == k) - weight[i, j, k] * slopes[k, i * n + other]
+                            matrix[i * STAGES + j, other * STAGES + k] = entry
+                damping = 1 + reach * abs(slopes[-1, i * n + i])
+                noise[i] = _ROUNDING * (state.peak[i] + reach * terms / damping) + 1e-150
+            factor(matrix, pivots)
+        substitute(matrix, pivots, move)
+        size = 0.0
+        for i in range(n):
+            largest, change = _SMALLEST_SHARE * state.peak[i], 0.0
+            for j in range(STAGES):
+                x[j, i] += move[i * STAGES + j]
+                if not math.isfinite(x[j, i]):
+                    return False
+                largest, change = max(largest, abs(x[j, i])), max(change, abs(move[i * STAGES + j]))
+            size = max(size, change / ((_NEWTON_SHARE * system.tol + _ROUNDING) * largest + noise[i]))
+        if size <= 1:
+            # The linearized f satisfies the equation exactly; a fresh one would magnify x's error when stiff.
+            for j in range(STAGES):
+                for i in range(n):
+                    for other in range(n):
+                        f[j, i] += slopes[j, i * n + other] * move[other * STAGES + j]
+            return True
+        if iteration > 3 and size > previous:
+            return False
+        previous, refresh = size, size > 0.03 * previous
+    return False
+
+
+@compiled
+def _error(system: System, state: State, h: float, near: float, x: Array, noise: Array) -> float:
+    """How far the stages' polynomial misses the step's start, in tolerances, for the worst compartment."""
+    elapsed = state.clock[ELAPSED]
+    closeness = min(1.0, (elapsed + h) / near)
+    worst = 0.0
+    for i in range(len(state.x)):
+        miss, size = 0.0, max(abs(state.x[i]), _SMALLEST_SHARE * state.peak[i])
+        for j in range(STAGES):
+            miss += TO_START[j] * (x[j, i] - state.x[i])
+            size = max(size, abs(x[j, i]))
+        # No polynomial fits t^p at 0. Before `near`, an error counts by what is left of it there, and a
+        # compartment that is only starting by the size it will have.
+        young = state.peak[i] * 1e3 < size or abs(state.x[i]) >= state.peak[i] > abs(system.initial[i]) == 0
+        allowed = system.tol / closeness ** (1.0 if young else 1 - system.p[i])
+        if elapsed > 0:
+            allowed = min(allowed, max(system.tol, 1e-2))
+        worst = max(worst, abs(miss) / (allowed * size + noise[i]))
+    return worst
+
+
+@compiled
+def integrate(
+    system: System, state: State, start: float, end: float, near: float, spans: Array, values: Array
+) -> tuple[int, int]:
+    """Step from `start` toward `end`, storing each step. Returns why it stopped, and the steps stored.
+
+    Time is counted from `start`, so that the first steps can be shorter than its rounding.
+    """
+    n, clock = len(state.x), state.clock
+    history, x, f, noise = np.empty((STAGES, n)), np.empty((STAGES, n)), np.empty((STAGES, n)), np.empty(n)
+    count, growth = 0, 6.0
+    while count < len(spans):
+        elapsed, h = clock[ELAPSED], clock[NEXT_STEP]
+        if h < system.shortest or h < 1e-15 * elapsed:
+            return STALLED, count
+        left = end - start - elapsed
+        final = left <= 1.05 * h
+        h = left if final else min(h, left / 2)
+        live = _recall(system, state, h, history)
+        solved = _solve_stages(system, state, start + elapsed, h, history, x, f, noise)
+        error = _error(system, state, h, near, x, noise) if solved else 1e3
+        if not error <= 1:
+            shrink = max(0.1, 0.85 * error ** (-1 / STAGES)) if elapsed > 0 else max(1e-3, 0.3 / error)
+            clock[NEXT_STEP], growth = h * shrink, 1.0
+            clock[REJECTED] += 1
+            continue
+        spans[count, 0], spans[count, 1] = start + elapsed, end if final else start + (elapsed + h)
+        for i in range(n):
+            values[count, 0, i] = state.x[i]
+            for j in range(STAGES):
+                values[count, j + 1, i] = x[j, i]
+                state.last_f[j, i] = 0.0
+                for k in range(STAGES):
+                    state.last_f[j, i] += TO_LEGENDRE[j, k] * f[k, i]
+            state.trend[i] = (x[-1, i] - x[-2, i]) / (h * (1 - NODES[-2]))
+            state.x[i] = x[-1, i]
+            state.peak[i] = max(state.peak[i], abs(x[-1, i]))
+        count += 1
+        clock[ELAPSED], clock[LAST_STEP], clock[LIVE_MODES] = elapsed + h, h, live
+        clock[NEXT_STEP], growth = h * min(growth, 0.85 * (error + 1e-30) ** (-1 / STAGES)), 6.0
+        _absorb(system, state, 0, live, True)
+        if final:
+            return REACHED, count
+    return BUFFER_FULL, count

@@ -1,0 +1,45 @@
+"""Dense linear systems inside compiled kernels, where they are too small for a LAPACK call to pay."""
+
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.compiled import compiled
+
+
+@compiled
+def factor(matrix: Array, pivots: Indices) -> None:
+    """LU in place, with partial pivoting. A singular matrix gives inf or NaN in `substitute`."""
+    n = len(matrix)
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        pivots[k] = best
+        if best != k:
+            for j in range(n):
+                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        upper = matrix[k, k + 1 :]
+        for i in range(k + 1, n):
+            if matrix[i, k] != 0:
+                ratio = matrix[i, k] / matrix[k, k]
+                matrix[i, k] = ratio
+                row = matrix[i, k + 1 :]
+                for j in range(len(row)):
+                    row[j] -= ratio * upper[j]
+
+
+@compiled
+def substitute(matrix: Array, pivots: Indices, vector: Array) -> None:
+    """Overwrite the right-hand side `vector` with the solution."""
+    n = len(matrix)
+    for k in range(n):
+        vector[k], vector[pivots[k]] = vector[pivots[k]], vector[k]
+    for i in range(n):
+        total = vector[i]
+        for j in range(i):
+            total -= matrix[i, j] * vector[j]
+        vector[i] = total
+    for i in range(n - 1, -1, -1):
+        total = vector[i]
+        for j in range(i + 1, n):
+            total -= matrix[i, j] * vector[j]
+        vector[i] = total / matrix[i, i]

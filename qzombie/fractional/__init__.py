@@ -1,0 +1,1 @@
+"""Fractional operators, their memory, meshes and schemes."""

@@ -1,0 +1,66 @@
+"""The step equation, which every operator and scheme leads to, and what solves it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.common.errors import SolverError
+from qzombie.fractional.mesh import Point
+from qzombie.fractional.schemes import Scheme
+from qzombie.models.rates import Rates
+
+
+class NotConverged(SolverError):
+    """A step equation was not solved. A shorter block or an easier equation may still be."""
+
+
+class StepEquation(NamedTuple):
+    """`residual(x) = lead·x − history − weight·f(t, x)`, for a block of steps with a row of x each.
+
+    `lead` and `weight` are lower triangular, since a step recalls the block's earlier ones. For a single
+    step, `lead` is 1.
+    """
+
+    times: Array
+    lead: Array
+    history: Array
+    weight: Array
+    rates: Rates
+
+    def residual(self, x: Array) -> Array:
+        """`x` is steps × compartments, or a stack of such."""
+        f = self.rates.values(self.times, x.reshape(-1, x.shape[-1])).reshape(x.shape)
+        if len(self.times) == 1:
+            return x - self.history - self.weight * f
+        return self.lead @ x - self.history - self.weight @ f
+
+
+class StepSolver(Protocol):
+    def solve(self, equation: StepEquation, guess: Array) -> Array:
+        """The root near `guess`. Raises NotConverged."""
+
+
+_ONE = np.ones((1, 1))
+
+
+def single_step(t: float, history: Array, weight: float, rates: Rates) -> StepEquation:
+    return StepEquation(np.array((t,)), _ONE, history[None], np.array(((weight,),)), rates)
+
+
+def next_equation(scheme: Scheme, points: Sequence[Point]) -> StepEquation:
+    """The equation of the scheme's next steps, which lie in one phase."""
+    if len(points) == 1:
+        return single_step(points[0].t, *scheme.step(points[0].h), points[0].rates)
+    # A scheme is linear in x and f. Run on unit vectors in place of the unknown ones, it gives the matrices.
+    size, width = len(scheme.x), len(points)
+    trial = scheme.widened(2 * width)
+    units = np.eye(2 * width, size + 2 * width, size)
+    rows = np.empty((width, size + 2 * width))
+    for i, point in enumerate(points):
+        history, weight = trial.step(point.h)
+        rows[i] = history + weight * units[width + i]
+        trial.accept(point.h, units[i], units[width + i])
+    known, on_x, on_f = np.split(rows, (size, size + width), axis=1)
+    return StepEquation(np.array([p.t for p in points]), np.eye(width) - on_x, known, on_f, points[0].rates)

@@ -1,0 +1,111 @@
+"""A scenario at one order, in the numerical form that every solver takes, and the record it fills."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
+from qzombie.common.solution import Order
+from qzombie.fractional.operators import Operator, make_operator
+from qzombie.models.rates import Rates
+from qzombie.models.scenario import Scenario
+
+# Times closer than this share of a step are the same time.
+SAME_TIME = 1e-8
+
+
+class Segment(NamedTuple):
+    """A stretch of time with one set of parameters."""
+
+    start: float
+    end: float
+    rates: Rates
+
+
+@dataclass(frozen=True)
+class Problem:
+    names: tuple[str, ...]
+    initial: Array
+    times: Array
+    step: float
+    operators: tuple[Operator, ...]
+    segments: tuple[Segment, ...]
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def operator(self) -> Operator:
+        """The operator of all compartments, for the methods that allow only one."""
+        if len(set(self.operators)) > 1:
+            raise InputError("only one method takes an order for each compartment. Use --method adaptive.")
+        return self.operators[0]
+
+
+def output_times(end: float, step: float) -> Array:
+    """Every multiple of the step before the end, and the end."""
+    multiples = np.arange(max(1, math.ceil(end / step - SAME_TIME)), dtype=float)
+    decimal = Fraction(repr(step))
+    # In whole numbers where those are exact, so that 3 × 0.2 is 0.6.
+    if max(decimal.numerator * len(multiples), decimal.denominator) < 2**53:
+        return np.append(multiples * decimal.numerator / decimal.denominator, end)
+    return np.append(multiples * step, end)
+
+
+def make_problem(scenario: Scenario, order: Order) -> Problem:
+    orders = order if isinstance(order, tuple) else (order,) * len(scenario.names)
+    operators = {q: make_operator(scenario.operator, q, scenario.normalization) for q in set(orders)}
+    times, step = output_times(scenario.end, scenario.step), min(scenario.step, scenario.end)
+    phases = {}
+    for start, model in scenario.models():
+        nearest = float(times[min(round(min(start, scenario.end) / step), len(times) - 1)])
+        snapped = nearest if abs(start - nearest) < SAME_TIME * step else start
+        if snapped < scenario.end:
+            phases[snapped] = model.rates(math.nan if isinstance(order, tuple) else order)
+    ends = [*list(phases)[1:], scenario.end]
+    segments = tuple(Segment(start, end, phases[start]) for start, end in zip(phases, ends, strict=True))
+    problem = Problem(
+        scenario.names, np.array(scenario.initial), times, step, tuple(operators[q] for q in orders), segments
+    )
+    _check_start(problem)
+    return problem
+
+
+def _check_start(problem: Problem) -> None:
+    for segment in problem.segments if len(set(problem.operators)) > 1 else ():
+        if any(name == "order" for _, name in segment.rates.values.constants):
+            raise InputError("the rates use `order`, but the compartments' orders differ. Use a parameter.")
+    for name, rate in zip(problem.names, problem.segments[0].rates(0.0, problem.initial), strict=True):
+        if not math.isfinite(rate):
+            raise InputError(
+                f"the rate of {name} is {rate} at t = 0. Look in it for a division by zero, "
+                "or the logarithm or root of a negative number."
+            )
+
+
+class Record:
+    """The rows a solver has finished, kept outside it so that they survive its failure."""
+
+    def __init__(self, problem: Problem, progress: Callable[[float], None] | None = None) -> None:
+        self._rows = np.empty((len(problem.times), len(problem.names)))
+        self._rows[0] = problem.initial
+        self._progress = progress
+        self.count = 1
+        self.stats: dict[str, Any] = {}
+        self.dense: Callable[[Array], Array] | None = None
+
+    @property
+    def y(self) -> Array:
+        return self._rows[: self.count]
+
+    def extend(self, rows: Array) -> None:
+        self._rows[self.count : self.count + len(rows)] = rows
+        self.count += len(rows)
+        if self._progress:
+            self._progress((self.count - 1) / (len(self._rows) - 1))

@@ -1,0 +1,81 @@
+"""The fractional derivative and integral of sampled data."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qzombie.common import values
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, located
+from qzombie.fractional.operators import make_operator
+from qzombie.fractional.schemes import L1, Scheme, Trapezoid
+from qzombie.models.scenario import NORMALIZATIONS, OPERATORS, checked_order
+
+
+def fractional_derivative(
+    t: ArrayLike, y: ArrayLike, order: float, operator: str = "abc", normalization: str = "unit"
+) -> Array:
+    """The derivative from t[0] of the straight lines through the samples, at each of their times.
+
+    `y` has time along its first axis. At order 1 this is the slope of the line that ends at each sample.
+    """
+    steps, rows, scheme = _prepared(L1, t, y, order, operator, normalization)
+    result = np.zeros_like(rows)
+    for i, h in enumerate(steps, start=1):
+        history, weight = scheme.step(h)
+        result[i] = (rows[i] - history) / weight
+        scheme.accept(h, rows[i], result[i])
+    if scheme.operator.order == 1:
+        result[0] = result[1]
+    return result.reshape(np.shape(y))
+
+
+def fractional_integral(
+    t: ArrayLike, y: ArrayLike, order: float, operator: str = "abc", normalization: str = "unit"
+) -> Array:
+    """The operator's integral, a·y + b·I^p[y], of the straight lines through the samples.
+
+    With `operator="caputo"` this is the Riemann-Liouville integral. `y` has time along its first axis.
+    """
+    steps, rows, scheme = _prepared(Trapezoid, t, y, order, operator, normalization)
+    scheme.initial = np.zeros_like(rows[0])
+    result = scheme.operator.a * rows
+    scheme.accept(0.0, result[0], rows[0])
+    for i, h in enumerate(steps, start=1):
+        history, weight = scheme.step(h)
+        result[i] = history + weight * rows[i]
+        scheme.accept(h, result[i], rows[i])
+    return result.reshape(np.shape(y))
+
+
+def _prepared(
+    kind: type[Scheme], t: ArrayLike, y: ArrayLike, order: float, operator: str, normalization: str
+) -> tuple[list[float], Array, Scheme]:
+    with located("order"):
+        order = checked_order(order)
+    chosen = make_operator(
+        values.choice(operator, "operator", OPERATORS),
+        order,
+        values.choice(normalization, "normalization", NORMALIZATIONS),
+    )
+    times, samples = _finite("t", t), _finite("y", y)
+    if times.ndim != 1 or len(times) < 2 or samples.shape[:1] != times.shape:
+        raise InputError(
+            f"t has shape {times.shape} and y {samples.shape}. Give two or more times, and a row of y each."
+        )
+    steps = np.diff(times)
+    if steps.min() <= 0:
+        at = int(np.argmax(steps <= 0)) + 1
+        raise InputError(f"t[{at}] = {times[at]:g} is not after t[{at - 1}]. Sort the samples by time.")
+    rows = samples.reshape(len(times), -1)
+    return steps.tolist(), rows, kind(chosen, rows[0], steps.min(), times[-1] - times[0])
+
+
+def _finite(name: str, given: ArrayLike) -> Array:
+    try:
+        array = np.asarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of real numbers. Convert it to one.") from None
+    if not np.isfinite(array).all():
+        at = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"{name}{at} is not finite. Remove or fill that sample.")
+    return array
