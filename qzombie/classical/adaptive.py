@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -55,11 +56,11 @@ def _system(problem: Problem, tol: float) -> System:
     for i, each in enumerate(p):
         mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
     integration = np.array([integration_matrix(each) for each in p])
-    programs = _programs(problem.segments[0].rates).values()
-    return System(*programs, problem.initial, a, b, p, integration, mode_rates, mode_weights, tol, shortest)
+    programs = _programs(problem.segments[0].rates)
+    return System(problem.initial, a, b, p, integration, mode_rates, mode_weights, tol, shortest, **programs)
 
 
-def _programs(rates: Rates) -> dict[str, Array]:
+def _programs(rates: Rates) -> dict[str, Any]:
     return {
         "code": rates.values.code,
         "registers": rates.values.registers,
@@ -128,7 +129,7 @@ class _Run:
         self.record.extend(_dense(self.problem.initial, spans, values, due))
         if self.steps * values[0].size > MAX_STORED_VALUES:
             raise SolverError(
-                f"{self.steps:,} steps reached only t = {spans[-1, 1]:.6g}, and more would not fit in memory. "
+                f"{self.steps:,} steps reached only t = {spans[-1, 1]:.6g}, and more will not fit in memory. "
                 "Use a larger --tol or an earlier --end."
             )
 

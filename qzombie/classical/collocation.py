@@ -30,10 +30,6 @@ _SMALLEST_SHARE = 1e-6
 class System(NamedTuple):
     """`a`, `b`, `p` and `integration` go by compartment, and `mode_weights` by mode and compartment."""
 
-    code: Indices
-    registers: Array
-    slope_code: Indices
-    slope_registers: Array
     initial: Array
     a: Array
     b: Array
@@ -43,6 +39,10 @@ class System(NamedTuple):
     mode_weights: Array
     tol: float
     shortest: float
+    code: Indices
+    registers: Array
+    slope_code: Indices
+    slope_registers: Array
 
 
 class State(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, SolverError
+from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import weighted_spectrum
 from qzombie.fractional.memory import Memory
 from qzombie.fractional.mesh import Point, mesh, shortest_step
@@ -26,15 +26,6 @@ def pece_order(operator: Operator) -> float:
 
 
 EULER_ORDER = 1.0
-
-
-def require_order_one(problem: Problem, method: str) -> None:
-    if any(operator.order != 1 for operator in problem.operators):
-        lowest = min(operator.order for operator in problem.operators)
-        raise InputError(
-            f"method {method} solves ordinary equations, and the order is {lowest:g}. "
-            "Add --order 1, or use --method adaptive."
-        )
 
 
 def pece_steps(problem: Problem) -> Iterator[tuple[Point, Array, float]]:
@@ -74,7 +65,6 @@ def solve_pece(problem: Problem, settings: Settings, record: Record) -> None:
 
 
 def solve_euler(problem: Problem, settings: Settings, record: Record) -> None:
-    require_order_one(problem, "euler")
     x, growth = problem.initial, 1.0
     for t, h, _, is_output, rates in mesh(problem, graded=False):
         if not h:

@@ -26,6 +26,17 @@ _TAYLOR_TERMS = 32
 Series = Callable[[int], Array]
 
 
+def require_polynomial(problem: Problem) -> None:
+    if len(problem.segments) > 1:
+        raise InputError("method hatm expands about t = 0 and cannot follow phases. Use --method adaptive.")
+    for name, degree in zip(problem.names, problem.segments[0].rates.degrees(), strict=True):
+        if degree > 20:
+            raise InputError(
+                f"method hatm needs rates that are polynomials in the compartments, of degree 20 at most, "
+                f"and that of {name} is not. Use --method adaptive."
+            )
+
+
 def solve_hatm(problem: Problem, settings: Settings, record: Record) -> None:
     sums, errors = hatm_series(problem, settings.terms, settings.hbar)
     trusted = errors <= settings.tolerance
@@ -35,7 +46,8 @@ def solve_hatm(problem: Problem, settings: Settings, record: Record) -> None:
         raise SolverError(
             f"hatm diverged at t = {problem.times[count + 1]:.6g}: after {settings.terms} terms the series "
             f"still changes by {errors[count]:.2g} of a compartment's size. It converges only on a limited "
-            "range of t, and nowhere if a·|∂f/∂x| is large. Use --method adaptive, or change --terms and --hbar."
+            "range of t, and nowhere if a·|∂f/∂x| is large. Use --method adaptive, or change "
+            "--terms and --hbar."
         )
 
 
@@ -44,14 +56,6 @@ def hatm_series(problem: Problem, terms: int, hbar: float) -> tuple[Array, Array
     from scipy.special import poch
 
     chosen, rates = problem.operator, problem.segments[0].rates
-    if len(problem.segments) > 1:
-        raise InputError("method hatm expands about t = 0 and cannot follow phases. Use --method adaptive.")
-    for name, degree in zip(problem.names, rates.degrees(), strict=True):
-        if degree > 20:
-            raise InputError(
-                f"method hatm needs rates that are polynomials in the compartments, of degree 20 at most, "
-                f"and that of {name} is not. Use --method adaptive."
-            )
     expansion = _Expansion(problem, rates)
     powers = np.add.outer(chosen.p * np.arange(terms + 1), np.arange(expansion.columns))
     integral = chosen.b * problem.end**chosen.p / poch(powers + 1, chosen.p)
@@ -145,7 +149,10 @@ class _Expansion:
 
         rates, graph = self._rates, self._rates.structure.graph
         if not graph.on_time[index]:
-            return rates.program([index])(np.zeros(1), self._problem.initial[None])[0] * np.eye(1, self.columns)[0]
+            return (
+                rates.program([index])(np.zeros(1), self._problem.initial[None])[0]
+                * np.eye(1, self.columns)[0]
+            )
 
         def value(u: Any) -> Any:
             names = {**rates.constants, "t": u * self._problem.end}
@@ -154,7 +161,9 @@ class _Expansion:
                 if not arguments:
                     return mpmath.mpf(names[node.leaf] if isinstance(node.leaf, str) else node.leaf)
                 plain = {"div": operator.truediv, "min": min, "max": max}.get(node.operation)
-                function = plain or getattr(operator, node.operation, None) or getattr(mpmath, node.operation)
+                function: Any = (
+                    plain or getattr(operator, node.operation, None) or getattr(mpmath, node.operation)
+                )
                 return function(*arguments)
 
             return graph.fold([index], visit)[0]

@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from qzombie.classical.explicit import require_order_one
 from qzombie.common.errors import SolverError
 from qzombie.fractional.problem import Problem, Record
 from qzombie.models.landmarks import landmarks
@@ -14,7 +13,6 @@ from qzombie.models.settings import Settings
 def solve_ode(problem: Problem, settings: Settings, record: Record) -> None:
     from scipy.integrate import solve_ivp
 
-    require_order_one(problem, "ode")
     x, tol = problem.initial, settings.tolerance
     record.stats["initial_jump"] = x.tolist()
     sizes = np.abs(x)
@@ -24,7 +22,14 @@ def solve_ode(problem: Problem, settings: Settings, record: Record) -> None:
             due = problem.times[record.count : np.searchsorted(problem.times, high, side="right")]
             try:
                 result = solve_ivp(
-                    rates, (low, high), x, "Radau", jac=rates.jacobian, rtol=tol, atol=floor, dense_output=True
+                    rates,
+                    (low, high),
+                    x,
+                    "Radau",
+                    jac=rates.jacobian,
+                    rtol=tol,
+                    atol=floor,
+                    dense_output=True,
                 )
             except ValueError as error:  # SciPy's answer to an infinite rate or Jacobian.
                 raise _diverged(f"after t = {low:.6g}", str(error)) from None

@@ -13,6 +13,8 @@ from typing import IO, Any
 from qzombie.common.errors import InputError, shown
 
 MAX_TEXT_BYTES = 1_000_000
+# Of run folders, checkpoints, job records and sweep cases.
+FORMAT = 1
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -100,11 +102,28 @@ def write_text(path: Path, text: str) -> None:
         file.write(text)
 
 
+def to_json(content: object, indent: int | None = None) -> str:
+    """Strict JSON. Arrays become lists, and inf and NaN become null."""
+    loose = json.dumps(content, default=lambda array: array.tolist())
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=indent, ensure_ascii=False)
+
+
 def write_json(path: Path, content: object, indent: int | None = None) -> None:
-    write_text(path, json.dumps(content, indent=indent, ensure_ascii=False, allow_nan=False) + "\n")
+    write_text(path, to_json(content, indent) + "\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_stored(path: Path) -> dict[str, Any]:
+    """A JSON file that this program wrote, in a format that this release knows."""
+    content = _read_json(path)
+    if content.get("format") != FORMAT:
+        raise InputError(
+            f"{path} has format {shown(content.get('format'))}, and this release reads format {FORMAT}. "
+            "Upgrade qzombie, or choose another --out."
+        )
+    return content
+
+
+def _read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:

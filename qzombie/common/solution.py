@@ -88,7 +88,7 @@ class Solution:
         """Each compartment against time, over the classical reference if there is one."""
         from qzombie.common.plotting import compartments_figure
 
-        return compartments_figure([self])
+        return compartments_figure([self], shown=True)
 
     def _summary(self) -> dict[str, str]:
         rows = {"order": order_label(self.order), "t": f"0 to {self.t[-1]:g}, {len(self.t)} rows"}

@@ -5,10 +5,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
 from qzombie.fractional.mesh import Point
 from qzombie.fractional.schemes import Scheme
+from qzombie.models.machine import run
 from qzombie.models.rates import Rates
 
 
@@ -30,11 +32,37 @@ class StepEquation(NamedTuple):
     rates: Rates
 
     def residual(self, x: Array) -> Array:
-        """`x` is steps × compartments, or a stack of such."""
-        f = self.rates.values(self.times, x.reshape(-1, x.shape[-1])).reshape(x.shape)
-        if len(self.times) == 1:
-            return x - self.history - self.weight * f
-        return self.lead @ x - self.history - self.weight @ f
+        """`x` is steps × compartments."""
+        result = np.empty(x.shape)
+        fill_residual(*self.arrays, np.ascontiguousarray(x), result)
+        return result
+
+    @property
+    def arrays(self) -> tuple[Indices, Array, Array, Array, Array, Array]:
+        """The equation as the first arguments of `fill_residual`."""
+        program = self.rates.values
+        return program.code, program.registers, self.times, self.lead, self.history, self.weight
+
+
+@compiled
+def fill_residual(
+    code: Indices,
+    registers: Array,
+    times: Array,
+    lead: Array,
+    history: Array,
+    weight: Array,
+    x: Array,
+    result: Array,
+) -> None:
+    f = np.empty(x.shape)
+    for k in range(len(x)):
+        run(code, registers, times[k], x[k], f[k])
+        for i in range(x.shape[1]):
+            total = -history[k, i]
+            for earlier in range(k + 1):
+                total += lead[k, earlier] * x[earlier, i] - weight[k, earlier] * f[earlier, i]
+            result[k, i] = total
 
 
 class StepSolver(Protocol):
@@ -62,5 +90,5 @@ def next_equation(scheme: Scheme, points: Sequence[Point]) -> StepEquation:
         history, weight = trial.step(point.h)
         rows[i] = history + weight * units[width + i]
         trial.accept(point.h, units[i], units[width + i])
-    known, on_x, on_f = np.split(rows, (size, size + width), axis=1)
+    known, on_x, on_f = (part.copy() for part in np.split(rows, (size, size + width), axis=1))
     return StepEquation(np.array([p.t for p in points]), np.eye(width) - on_x, known, on_f, points[0].rates)

@@ -43,8 +43,6 @@ class Problem:
     @property
     def operator(self) -> Operator:
         """The operator of all compartments, for the methods that allow only one."""
-        if len(set(self.operators)) > 1:
-            raise InputError("only one method takes an order for each compartment. Use --method adaptive.")
         return self.operators[0]
 
 

@@ -71,7 +71,10 @@ class Stepper:
             with suppress(NotConverged):
                 states = solver.solve(equation, self._extrapolate(points))
                 weights = equation.weight.diagonal()
-                if all(on_branch(p.rates, p.t, states[i], weights[i : i + 1].copy()) for i, p in enumerate(points)):
+                if all(
+                    on_branch(p.rates, p.t, states[i], weights[i : i + 1].copy())
+                    for i, p in enumerate(points)
+                ):
                     self.width = min(self.block, 2 * self.width)
                     return states
             if len(points) == 1:
@@ -83,7 +86,9 @@ class Stepper:
     def _follow(self, point: Point, equation: StepEquation, solver: StepSolver) -> Array:
         find = partial(_root, solver, point)
         try:
-            return follow_root(find, point.rates, point.t, equation.history[0], equation.weight[0], self.scheme.x)
+            return follow_root(
+                find, point.rates, point.t, equation.history[0], equation.weight[0], self.scheme.x
+            )
         except NoRoot:
             raise SolverError(
                 f"the step at t = {point.t:.6g} has no solution: the rates grow too fast for it. Use a "

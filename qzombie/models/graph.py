@@ -1,11 +1,15 @@
 """Expressions as one graph without repeats, and its exact derivatives."""
 
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from qzombie.models.expressions import Apply, Expression
 
 Value = TypeVar("Value")
+
+# Graphs are shared between runs, which may be on different threads.
+_GROWING = threading.Lock()
 
 
 class Node(NamedTuple):
@@ -39,14 +43,15 @@ class Graph:
         return self._add(Node("name", leaf=name))
 
     def _add(self, node: Node) -> int:
-        if node not in self._index:
-            self._index[node] = len(self.nodes)
-            self.nodes.append(node)
-            self.on_state.append(
-                node.leaf in self._compartments or any(self.on_state[i] for i in node.arguments)
-            )
-            self.on_time.append(node.leaf == "t" or any(self.on_time[i] for i in node.arguments))
-        return self._index[node]
+        with _GROWING:
+            if node not in self._index:
+                self._index[node] = len(self.nodes)
+                self.nodes.append(node)
+                self.on_state.append(
+                    node.leaf in self._compartments or any(self.on_state[i] for i in node.arguments)
+                )
+                self.on_time.append(node.leaf == "t" or any(self.on_time[i] for i in node.arguments))
+            return self._index[node]
 
     def apply(self, operation: str, *arguments: int) -> int:
         first, last = arguments[0], arguments[-1]

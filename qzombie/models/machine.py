@@ -138,4 +138,4 @@ def run(code: Indices, registers: Array, t: float, state: Array, result: Array) 
 @compiled
 def _run_rows(code: Indices, registers: Array, times: Array, states: Array, result: Array) -> None:
     for row in range(len(states)):
-        run(code, registers, times[row % len(times)], states[row], result[row])
+        run(code, registers, times[row], states[row], result[row])

@@ -107,6 +107,10 @@ class Model:
         self._check_rates()
         self.structure  # noqa: B018 (built now, so that a circular or oversized model is refused at once)
 
+    def __reduce__(self) -> tuple[type[Model], tuple[object, ...]]:
+        """Sent to a worker without its graph, which that builds once and shares."""
+        return Model, (self.compartments, self.parameters, self.flows, self.equations)
+
     @cached_property
     def structure(self) -> Structure:
         texts = {name: value for name, value in self.parameters.items() if isinstance(value, str)}

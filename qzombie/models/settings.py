@@ -10,6 +10,8 @@ from qzombie.common import values
 from qzombie.common.errors import located, unknown
 
 METHODS = ("vqa", "implicit", "adaptive", "pece", "hatm", "euler", "ode")
+# What IBM's free plan gives in 28 days.
+DEFAULT_QPU_SECONDS = 600.0
 DEFAULT_TOLERANCES = {"vqa": 1e-7, "implicit": 1e-12, "adaptive": 1e-8, "ode": 1e-8, "hatm": 1e-4}
 
 
@@ -83,7 +85,7 @@ class Settings:
     hbar: float = _setting(-1.0, _hbar, "X", "the convergence parameter of hatm", "hatm")
     terms: int = _count(12, 2, 60, "terms of the hatm series after the initial value", "hatm")
     max_qpu_seconds: float = _setting(
-        300.0, values.positive, "S", "hard cap on IBM processor time, over all orders", "vqa"
+        DEFAULT_QPU_SECONDS, values.positive, "S", "hard cap on IBM processor time, over all orders", "vqa"
     )
     ibm_mode: str = _one_of("mode", ("job", "batch", "session"), "IBM Runtime's execution mode", "vqa")
     ibm_options: Mapping[str, Any] | None = _setting(
@@ -99,15 +101,23 @@ class Settings:
         return self.tol or DEFAULT_TOLERANCES[self.method]
 
     def used(self) -> dict[str, Any]:
-        """The settings that bear on this method and backend."""
-        on_ibm = not isinstance(self.backend, str) or self.backend.lower().startswith("ibm")
-        return {
-            name: getattr(self, name)
-            for name, setting in SETTINGS.items()
-            if self.method in setting.metadata["methods"]
-            and getattr(self, name) is not None
-            and (on_ibm or name not in ("max_qpu_seconds", "ibm_mode", "ibm_options"))
+        """The settings that bear on this method and backend, with the defaults that others imply."""
+        on_ibm = isinstance(self.backend, str) and self.backend.lower().startswith("ibm")
+        implied = {
+            "optimizer": "cobyla" if self.block == 1 else "gauss-newton",
+            "ansatz": "real" if self.cost == "observables" else "layered",
         }
+        chosen = {name: implied.get(name) if value is None else value for name, value in vars(self).items()}
+        return {
+            name: value
+            for name, value in chosen.items()
+            if value is not None
+            and self.method in SETTINGS[name].metadata["methods"]
+            and (on_ibm or name not in self.for_ibm())
+        }
+
+    def for_ibm(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("max_qpu_seconds", "ibm_mode", "ibm_options")}
 
 
 SETTINGS = {setting.name: setting for setting in fields(Settings)}

@@ -1,0 +1,69 @@
+"""IBM's devices as Qiskit describes them: finding a fake one, fitting a circuit on, and their noise."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target, generate_preset_pass_manager
+
+from qzombie.common.errors import InputError, import_extra, unknown
+
+
+def fake_device(name: str) -> Any:
+    provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm", f"the device {name}")
+    classes = {
+        each.backend_name: each for each in vars(provider).values() if getattr(each, "backend_name", None)
+    }
+    if name not in classes:
+        raise unknown("fake device", name, sorted(classes))
+    return classes[name]()
+
+
+def fit_to_device(circuit: QuantumCircuit, device: Any, layout: list[int] | None = None) -> QuantumCircuit:
+    """`circuit`, measured, in the device's gates and on `layout`, or else on its least noisy qubits."""
+    if circuit.num_qubits > device.num_qubits:
+        raise InputError(
+            f"the circuit needs {circuit.num_qubits} qubits, and {device.name} has {device.num_qubits}. "
+            "Choose a larger device."
+        )
+    manager = generate_preset_pass_manager(3, target=device.target, seed_transpiler=0, initial_layout=layout)
+    fitted = manager.run(circuit.measure_all(inplace=False))
+    # Runtime's Sampler would leave this check to the server.
+    for each in fitted.data:
+        qubits = tuple(fitted.find_bit(qubit).index for qubit in each.qubits)
+        if each.name != "barrier" and not device.target.instruction_supported(each.name, qubits):
+            raise InputError(
+                f"{device.name} cannot run {each.name} on qubits {qubits}. Choose another device."
+            )
+    return fitted
+
+
+def used_qubits(circuit: QuantumCircuit) -> list[int]:
+    return sorted(
+        {circuit.find_bit(q).index for each in circuit.data if each.name != "barrier" for q in each.qubits}
+    )
+
+
+def device_noise(device: Any, renumber: Mapping[int, int]) -> Any:
+    """The device's gate, relaxation and readout noise on a few qubits. All of it would be far slower."""
+    from qiskit_aer.noise import NoiseModel
+    from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
+    whole = device.target
+    original = {new: old for old, new in renumber.items()}
+    properties = [whole.qubit_properties[original.get(i, i)] for i in range(max(original) + 1)]
+    part = Target(num_qubits=len(properties), dt=whole.dt, qubit_properties=properties)
+    for name in whole.operation_names:
+        kept = {
+            tuple(renumber[q] for q in qubits): value
+            for qubits, value in whole[name].items()
+            if qubits and set(qubits) <= set(renumber)
+        }
+        if kept:
+            part.add_instruction(whole.operation_from_name(name), kept, name=name)
+    noise = NoiseModel(basis_gates=[name for name in part.operation_names if "_" not in name])
+    for name, qubits, error in basic_device_gate_errors(target=part):
+        noise.add_quantum_error(error, name, qubits)
+    for qubits, error in basic_device_readout_errors(target=part):
+        noise.add_readout_error(error, qubits)
+    return noise

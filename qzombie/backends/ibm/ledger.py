@@ -1,0 +1,42 @@
+"""The record of every job: what it cost, how to find it again, and its result."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from qzombie.common.files import FORMAT, read_stored, write_json
+
+SECONDS_PER_JOB = 2.0
+SECONDS_PER_SHOT = 0.00035
+
+
+def qpu_seconds(jobs: int, shots: int) -> float:
+    """IBM's rule of thumb for the processor time charged."""
+    return SECONDS_PER_JOB * jobs + SECONDS_PER_SHOT * shots
+
+
+class Ledger:
+    """A file for each entry in `folder`, on disk before `write` returns. Without a folder, memory alone."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    @cached_property
+    def _entries(self) -> dict[str, dict[str, Any]]:
+        """Read on first use, by when the run holds the folder's lock."""
+        return {path.stem: read_stored(path) for path in self._folder.glob("*.json")} if self._folder else {}
+
+    def read(self, key: str) -> dict[str, Any]:
+        return self._entries.get(key, {})
+
+    def write(self, key: str, **changes: Any) -> None:
+        entry = {"format": FORMAT} | self.read(key) | changes
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            write_json(self._folder / f"{key}.json", entry)
+        self._entries[key] = entry
+
+    @property
+    def spent(self) -> float:
+        """Processor seconds: as IBM reports them where it has, and otherwise estimated."""
+        return sum(entry.get("seconds", 0.0) + entry.get("wasted", 0.0) for entry in self._entries.values())

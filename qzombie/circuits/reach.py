@@ -1,0 +1,98 @@
+"""Whether an ansatz reaches the states that the algorithm needs, found by simulating the circuit alone.
+
+Those are the uniform state and everything near it. No model enters here.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qzombie.circuits.lowering import Separated, lower, shifted
+from qzombie.circuits.statevector import Simulator
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_STARTS = 12
+_REMEDY = "Use more --layers, or --ansatz tree, which reaches every state."
+# Below this share of the strongest direction's response, a direction counts as out of reach.
+_WEAKEST = 1e-3
+
+
+class Ansatz:
+    """A circuit that can steer its first `amplitudes` amplitudes.
+
+    `uniform` holds parameters at which they are all 2^(−qubits/2) in size.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, amplitudes: int) -> None:
+        self.circuit, self.amplitudes = circuit, amplitudes
+        self.lowered: Separated = lower(circuit)
+        self.size = 2**circuit.num_qubits
+        if self.size < amplitudes:
+            raise InputError(
+                f"the circuit has {circuit.num_qubits} qubit(s) and so {self.size} amplitudes, but "
+                f"{amplitudes} are needed. Give it {(amplitudes - 1).bit_length()} qubits."
+            )
+        if not self.lowered.circuit.num_parameters:
+            raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
+        self.simulator = Simulator(self.lowered.circuit)
+        self.uniform = self._find_uniform()
+
+    def real_signs(self) -> Array:
+        """The signs of the uniform state. Refuses a circuit whose amplitudes are not real."""
+        rows = np.vstack(
+            (self.uniform, self.uniform + np.random.default_rng(0).normal(size=len(self.uniform)))
+        )
+        states = self.simulator.states(self.lowered.angles(rows))
+        states /= states[:, :1]
+        if np.abs(states.imag).max() > 1e-9 * np.abs(states).max():
+            raise InputError("--cost observables needs real amplitudes. Use --ansatz real or --ansatz tree.")
+        return np.sign(states[0, : self.amplitudes].real)
+
+    def _response(self, row: Array) -> tuple[Array, Array]:
+        """How far the probabilities are from uniform, as a share of it, and their slopes."""
+        angles = self.lowered.angles(row[None])
+        rows = np.vstack((angles, shifted(angles).reshape(-1, angles.shape[1])))
+        shares = self.size * self.simulator.probabilities(rows)[:, : self.amplitudes]
+        up, down = np.split(shares[1:], 2)
+        return shares[0] - 1, (up - down).T / 2 @ self.lowered.angles.jacobian(row)
+
+    def _find_uniform(self) -> Array:
+        """Of several uniform states, the one whose weakest direction responds best."""
+        rng, count = np.random.default_rng(0), self.circuit.num_parameters
+        needed = min(self.amplitudes, self.size - 1)
+        found = []
+        for attempt in range(_STARTS):
+            row = self._descend(rng.uniform(-np.pi, np.pi, count) * (1.0, 0.3)[attempt % 2])
+            if row is not None:
+                strengths = np.linalg.svd(self._response(row)[1], compute_uv=False)[:needed]
+                rank = int((strengths > _WEAKEST * max(strengths[0], 1e-3)).sum())
+                # Rounded, so that ties between equally good states fall the same way on every machine.
+                found.append((rank, round(strengths[-1] / max(np.linalg.norm(strengths), 1e-3), 6), row))
+        if not found:
+            raise InputError(
+                f"the circuit cannot prepare the uniform state, where each search starts. {_REMEDY}"
+            )
+        rank, _, best = max(found, key=lambda each: each[:2])
+        if rank < needed:
+            raise InputError(
+                f"the circuit moves the probabilities in only {rank} of {needed} directions. {_REMEDY}"
+            )
+        return best
+
+    def _descend(self, row: Array) -> Array | None:
+        """Levenberg-Marquardt toward the uniform state."""
+        for _ in range(80):
+            miss, slopes = self._response(row)
+            if not np.isfinite(slopes).all():
+                return None
+            if np.abs(miss).max() < 1e-13:
+                return row
+            damping = (0.1 * (miss @ miss) + 1e-9) * np.eye(len(miss))
+            row = row - slopes.T @ np.linalg.solve(slopes @ slopes.T + damping, miss)
+        return None

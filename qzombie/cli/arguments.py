@@ -1,0 +1,62 @@
+"""From parsed flags to a scenario."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+from qzombie.common import values
+from qzombie.common.errors import InputError, located, shown
+from qzombie.models.loading import load
+from qzombie.models.scenario import Scenario
+from qzombie.models.settings import SETTINGS
+
+
+def pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
+    result = {}
+    for item in items:
+        name, equals, value = item.partition("=")
+        if not (name.strip() and equals and value.strip()):
+            raise InputError(f"{flag} {shown(item)}: write it as NAME=VALUE.")
+        result[name.strip()] = value.strip()
+    return result
+
+
+def given_settings(args: Namespace) -> dict[str, Any]:
+    return {name: value for name in SETTINGS if (value := getattr(args, name, None)) is not None}
+
+
+def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
+    flags = given_settings(args) | {
+        name: getattr(args, name) for name in ("operator", "normalization", "end", "step")
+    }
+    if args.order is not None:
+        orders = args.order.split(",")
+        flags["order"] = pairs("--order", orders) if "=" in args.order else orders
+    if args.set:
+        flags["set"] = pairs("--set", args.set)
+    scenario = load(source or args.scenario)
+    if "ibm_options" in flags:
+        options = {key: _typed(value) for key, value in pairs("--ibm-options", flags["ibm_options"]).items()}
+        flags["ibm_options"] = {**(scenario.settings.ibm_options or {}), **options}
+    try:
+        return scenario.replace(**flags)
+    except InputError as error:
+        name, colon, rest = str(error).partition(":")
+        raise InputError(
+            f"--{name.replace('_', '-')}{colon}{rest}" if name in flags else str(error)
+        ) from None
+
+
+def worker_count(args: Namespace) -> int:
+    from qzombie.studies.pool import core_count
+
+    with located("--workers"):
+        return core_count() if args.workers is None else values.whole(args.workers, 1, 1024)
+
+
+def _typed(text: str) -> Any:
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except ValueError:
+        return text

@@ -1,0 +1,31 @@
+"""`qzombie list` and `qzombie show`."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from qzombie.cli.terminal import print_table, say
+from qzombie.common.errors import InputError
+from qzombie.models.loading import CATALOGUE, catalogue_names, find, load
+
+
+def execute(args: Namespace) -> int:
+    if args.command == "list":
+        print_table(["name", "description"], ([name, load(name).description] for name in catalogue_names()))
+        say("\nRun one with `qzombie run NAME`, or copy it to edit with `qzombie show NAME --out my.toml`.")
+        return 0
+    text, path = load(args.scenario).to_toml(), find(args.scenario, Path())
+    if path.parent == CATALOGUE and "\nbase = " not in "\n" + path.read_text(encoding="utf-8"):
+        text = path.read_text(encoding="utf-8")  # With its comments.
+    if args.out is None:
+        sys.stdout.write(text)
+        return 0
+    try:
+        with args.out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(
+            f"--out {args.out}: {error.strerror}. Choose a new file in an existing folder."
+        ) from None
+    say(f"Wrote {args.out}. Edit it, then: qzombie run {args.out}")
+    return 0

@@ -1,0 +1,44 @@
+"""The `qzombie` command. Exit status: 0 done, 1 the solver failed, 2 bad input, 130 interrupted."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from qzombie.cli.parser import build_parser
+from qzombie.common.errors import InputError, SolverError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A terminal without Unicode must not end a run.
+            stream.reconfigure(errors="replace")
+    parser = build_parser()
+    args = parser.parse_args(list(sys.argv[1:] if argv is None else argv))
+    if args.command is None:
+        parser.print_help()
+        return 2
+    kept = {"run": " Run it again with --resume to continue.", "sweep": " Run it again to continue."}
+    try:
+        return int(import_module(f"qzombie.cli.{args.module}").execute(args))
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except SolverError as error:
+        return _fail(f"failed: {error}", 1)
+    except KeyboardInterrupt:
+        return _fail(f"interrupted.{kept.get(args.command, '')}", 130)
+    except BrokenPipeError:  # As in `qzombie list | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f" {error.filename}" if error.filename else ""
+        return _fail(
+            f"cannot write{place}: {error.strerror or error}. Free some space or mend the permissions."
+            + kept.get(args.command, ""),
+            1,
+        )
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"qzombie: {message}", file=sys.stderr)
+    return status

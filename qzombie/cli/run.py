@@ -1,0 +1,89 @@
+"""`qzombie run`."""
+
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from qzombie.api import checked_problem
+from qzombie.cli import spending
+from qzombie.cli.arguments import given_settings, scenario_from, worker_count
+from qzombie.cli.terminal import note, print_table, progress_bars, say
+from qzombie.common.errors import InputError
+from qzombie.common.solution import CONVERGED, order_label
+from qzombie.models.scenario import Scenario
+from qzombie.report.tables import run_label, runs_table
+from qzombie.studies.folder import RunFolder
+from qzombie.studies.outputs import claimed, default_folder
+from qzombie.studies.runner import run_orders
+
+
+def execute(args: Namespace) -> int:
+    scenario, workers = scenario_from(args), worker_count(args)
+    if args.resume and args.overwrite:
+        raise InputError("--resume continues a run and --overwrite discards it. Give one of them.")
+    folder = RunFolder(args.out or default_folder(scenario.name, latest=args.resume), scenario)
+    stored = None if args.dry_run else folder.inspect(args.resume, args.overwrite)
+    if stored and stored.get("finished"):
+        say(f"The run in {folder.path} has already finished.")
+        return _summarize(stored["runs"], folder.path)
+    # Everything that can be refused is refused before the folder is touched.
+    for order in scenario.orders:
+        checked_problem(scenario, order)
+    for name in given_settings(args).keys() - scenario.settings.used().keys():
+        note(f"note: --{name.replace('_', '-')} has no effect with this method and backend.")
+    if args.dry_run:
+        return spending.dry_run(scenario)
+    device = spending.open_device(scenario, folder.jobs, args.yes, fresh=stored is None)
+    with claimed(folder.path):
+        if folder.inspect(args.resume, args.overwrite) is None:
+            folder.start()
+        return _run(folder, workers, device, report=not args.no_report)
+
+
+def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
+    scenario = folder.scenario
+    say(_headline(scenario))
+    try:
+        with progress_bars([f"order {order_label(order)}" for order in scenario.orders]) as progress:
+            solutions = run_orders(folder, workers, progress, device)
+    finally:
+        if device:
+            device.close()
+    if report:
+        from qzombie.report.run_report import write_run_report
+
+        write_run_report(folder.path, scenario, solutions)
+    if all(solution.status == CONVERGED for solution in solutions):
+        folder.finish(solutions)
+    status = _summarize([solution.stats for solution in solutions], folder.path)
+    if device:
+        spending.report_spent(device)
+    return status
+
+
+def _headline(scenario: Scenario) -> str:
+    used = scenario.settings.used()
+    parts = [
+        f"{key} {used[key]}" for key in ("method", "scheme", "backend", "optimizer", "shots") if key in used
+    ]
+    span = f"t to {scenario.end:g} by {scenario.step:g}"
+    return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
+
+
+def _summarize(runs: Sequence[Mapping[str, Any]], path: Path) -> int:
+    say()
+    print_table(*runs_table(runs))
+    say()
+    warnings = [(run_label(run), warning) for run in runs for warning in run.get("warnings", ())]
+    jumps = [each for each in warnings if each[1].startswith("the initial jump")]
+    for label, warning in warnings:
+        if (label, warning) not in jumps[:-1]:
+            others = f" (and {len(jumps) - 1} more)" if (label, warning) in jumps[1:] else ""
+            note(f"warning: order {label}{others}: {warning}")
+    failed = [run for run in runs if run["status"] != CONVERGED]
+    for run in failed:
+        note(f"failed: order {run_label(run)}: {run['status']}")
+    kept = "The steps before the failure are in" if failed else "Results are in"
+    say(f"{kept} {path}" + (f". Open {path / 'report.html'}" if (path / "report.html").exists() else ""))
+    return 1 if failed else 0

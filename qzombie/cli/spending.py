@@ -1,0 +1,77 @@
+"""What `qzombie run` says and asks before it spends processor time."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from qzombie.cli.terminal import note, print_table, say
+from qzombie.common.errors import InputError
+from qzombie.common.solution import CONVERGED, order_label
+from qzombie.models.scenario import Scenario
+
+
+def dry_run(scenario: Scenario) -> int:
+    if scenario.settings.method != "vqa":
+        raise InputError("--dry-run estimates the cost of --method vqa on a device. Leave it out here.")
+    status = _estimate(scenario)
+    say("Dry run: nothing was submitted.")
+    return status
+
+
+def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
+    """The IBM backend that all orders share, once the user agrees. Any other backend is only checked."""
+    settings = scenario.settings
+    if settings.method != "vqa":
+        return None
+    from qzombie.backends.choose import get_backend, ibm_device
+
+    if (name := ibm_device(settings.backend)) is None:
+        get_backend(settings.backend)
+        return None
+    device = get_backend(settings.backend, folder=jobs, confirmed=True, **settings.for_ibm())
+    if not name.startswith("fake_") and not yes:
+        if fresh:
+            _estimate(scenario)
+        question = f"Submit to ibm:{name}, using at most {settings.max_qpu_seconds:g} s of processor time?"
+        if not sys.stdin.isatty():
+            raise InputError(
+                f"{question} There is no terminal to confirm on: add --yes. Nothing was submitted."
+            )
+        try:
+            answer = input(f"{question} [y/N] ")
+        except EOFError:
+            answer = ""
+        if answer.strip().lower() not in ("y", "yes"):
+            raise InputError("not confirmed, so nothing was submitted.")
+    return device
+
+
+def report_spent(device: Any) -> None:
+    if device.device_name.startswith("fake_"):
+        say(f"Simulated {device.device_name}. On a device: about {device.spent:.0f} s of processor time.")
+    else:
+        say(f"Processor time used on {device.device_name}: {device.spent:.0f} s.")
+
+
+def _estimate(scenario: Scenario) -> int:
+    from qzombie.backends.ibm.ledger import qpu_seconds
+    from qzombie.studies.rehearsal import DEPOLARIZATION, rehearse
+
+    say(f"Expected cost on a device, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
+    runs = rehearse(scenario)
+    counts = {order_label(run.order): (run.stats["jobs"], run.stats["shots"]) for run in runs}
+    jobs, shots = (sum(column) for column in zip(*counts.values(), strict=True))
+    rows = (
+        [label, *used, round(qpu_seconds(*used))]
+        for label, used in (counts | {"total": (jobs, shots)}).items()
+    )
+    print_table(["order", "jobs", "shots", "processor seconds"], rows)
+    if qpu_seconds(jobs, shots) > (cap := scenario.settings.max_qpu_seconds):
+        note(
+            f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. To spend less, use "
+            "--block, fewer --shots or a larger --tol, as experiments/hardware.toml does."
+        )
+    failed = [run for run in runs if run.status != CONVERGED]
+    for run in failed:
+        note(f"failed: the rehearsal of order {order_label(run.order)} stopped early: {run.status}")
+    return 1 if failed else 0

@@ -1,0 +1,46 @@
+"""`qzombie sweep`."""
+
+from argparse import Namespace
+from functools import partial
+
+from qzombie.cli.arguments import worker_count
+from qzombie.cli.terminal import note, print_table, progress_bars, say
+from qzombie.common.solution import CONVERGED
+from qzombie.studies.outputs import RESULTS, claimed, refuse_overwrite, remove_results
+from qzombie.studies.study import read_study
+from qzombie.studies.sweep import sweep
+
+_MAX_LINES = 60
+
+
+def execute(args: Namespace) -> int:
+    study, workers = read_study(args.study), worker_count(args)
+    out = args.out or RESULTS / f"sweep-{study.name}"
+    if not (args.overwrite or (out / "cases").is_dir()):
+        refuse_overwrite(out)
+    with claimed(out):
+        if args.overwrite:
+            remove_results(out)
+        stored = sum((out / "cases" / f"{case.key}.json").exists() for case in study.cases)
+        if not stored and (out / "results.csv").exists() and any((out / "cases").iterdir()):
+            refuse_overwrite(out)  # Another study's.
+        say(
+            f"{study.name}: {len(study.cases)} cases"
+            + (f", {stored} of them already finished" if stored else "")
+        )
+        with progress_bars(["cases"]) as progress:
+            rows = sweep(study, out, workers, args.scheduler, partial(progress, 0))
+        from qzombie.report.sweep_report import summary_table, write_sweep_report
+
+        if not args.no_report:
+            write_sweep_report(out, study, rows)
+    header, lines = summary_table(study, rows)
+    say()
+    print_table(header, lines[:_MAX_LINES])
+    failed = [row["status"] for row in rows if row["status"] != CONVERGED]
+    if failed:
+        note(
+            f"{len(failed)} of {len(rows)} cases failed; each reason is in the table. The first: {failed[0]}"
+        )
+    say(f"\nThe table is {out / 'results.csv'}" + ("" if args.no_report else f". Open {out / 'report.html'}"))
+    return 1 if failed else 0

@@ -1,0 +1,72 @@
+"""Encodings: the window of states, `x = centre + radius·offset`, that the amplitudes range over."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.fractional.equation import StepEquation
+
+# A compartment that has shrunk below this share of its peak is held to that size's tolerance.
+_SMALLEST_SHARE = 1e-3
+
+
+class Scaling:
+    """Turns residuals near `x` into rough errors of x, and says how small those must be.
+
+    Each compartment's residual is divided by its own diagonal entry of ∂residual/∂x (at least 1); in a block
+    that entry is a triangular matrix over the steps. The coupling between compartments is not solved for.
+    """
+
+    def __init__(self, equation: StepEquation, x: Array, peak: Array, tol: float) -> None:
+        others = equation.rates.jacobians(equation.times, x)
+        own = np.minimum(others.diagonal(axis1=1, axis2=2), 0)
+        others -= own[:, :, None] * np.eye(x.shape[1])
+        diagonal = equation.lead - equation.weight * own.T[:, None, :]
+        self.inverse = np.ascontiguousarray(1 / diagonal if len(x) == 1 else np.linalg.inv(diagonal))
+        self._gain, self._others = self.inverse @ equation.weight, others
+        # coupling[k, i, j]: how much an error in x_j shows in compartment i's, within step k.
+        self.coupling = np.abs(self._gain.diagonal(axis1=1, axis2=2).T[:, :, None] * others)
+        inflow = (self.coupling @ np.abs(x)[:, :, None])[:, :, 0]
+        self.size = np.maximum(np.maximum(np.abs(x), _SMALLEST_SHARE * peak), 1e-6 * inflow)
+        self.tolerance = tol * self.size + 4e-15 * (self.size + inflow)
+
+    def errors(self, residual: Array) -> Array:
+        """`residual` is steps × compartments, or a stack of such."""
+        return np.einsum("ikl,...li->...ki", self.inverse, residual)
+
+    def transposed(self, errors: Array) -> Array:
+        return np.einsum("ikl,ki->li", self.inverse, errors)
+
+    def spread(self, widths: Array) -> Array:
+        """The largest error that moving any one other compartment by its width causes."""
+        pushes = (self._others * widths[:, None, :]).transpose(1, 0, 2)
+        return np.abs(self._gain @ pushes).max(axis=2).T
+
+
+class Window(NamedTuple):
+    centre: Array
+    radius: Array
+    zoomed: bool
+
+
+def zoomed_window(centre: Array, errors: Array, scaling: Scaling, margin: float) -> Window:
+    """A window just wide enough to hold the root, so that noise shrinks with it.
+
+    A compartment that is empty and that nothing feeds gets radius 0, and so stays exactly empty.
+    """
+    tolerance = np.where(scaling.tolerance > 0, scaling.tolerance, np.inf)
+    # The finest any compartment needs to be: for its own sake, or for one that it drives.
+    finest = np.minimum(scaling.tolerance, (tolerance[:, :, None] / scaling.coupling).min(axis=1))
+    radius = np.maximum(np.abs(errors), finest / 2)
+    for _ in range(2):
+        radius = np.maximum(radius, scaling.spread(radius))
+    return Window(centre, margin * radius, True)
+
+
+def plain_window(guess: Array, amplitudes: int) -> Window:
+    """The quantum paper's x = s·|ψ|. The guess sets only the unit in which s is counted."""
+    unit = np.linalg.norm(guess, axis=1, keepdims=True) / math.sqrt(amplitudes)
+    radius = np.where(unit > 0, unit, 1.0) * np.ones_like(guess)
+    return Window(radius, radius, False)

@@ -1,0 +1,52 @@
+"""A self-contained HTML page, built block by block. All text is escaped."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from qzombie.common.files import replacing, write_text
+from qzombie.common.plotting import Plot
+from qzombie.report.tables import cell_text
+from qzombie.studies.outputs import versions
+
+
+class Page:
+    def __init__(self, title: str, lead: str = "") -> None:
+        self.title, self.lead = title, lead
+        self.blocks: list[tuple[str, Any]] = []
+        self._images: dict[str, bytes] = {}
+
+    def heading(self, text: str) -> None:
+        self.blocks.append(("heading", text))
+
+    def text(self, text: str) -> None:
+        self.blocks.append(("text", text))
+
+    def code(self, text: str) -> None:
+        self.blocks.append(("code", text))
+
+    def verdict(self, tone: str, text: str) -> None:
+        """`tone` is good, bad or note."""
+        self.blocks.append(("verdict", {"tone": tone, "text": text}))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        self.blocks.append(("table", {"header": header, "rows": [list(map(cell_text, row)) for row in rows]}))
+
+    def figure(self, name: str, figure: Plot, caption: str) -> None:
+        self._images[name] = image = figure.png()
+        item = {"data": base64.b64encode(image).decode(), "number": len(self._images), "caption": caption}
+        self.blocks.append(("figure", item | {"width": round(108 * figure.get_figwidth())}))
+
+    def write(self, folder: Path) -> Path:
+        """Write report.html, and each figure as NAME.png beside it."""
+        from jinja2 import Environment
+
+        for name, image in self._images.items():
+            with replacing(folder / f"{name}.png", "wb") as file:
+                file.write(image)
+        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        template = Environment(autoescape=True, trim_blocks=True).from_string(source)
+        footer = " · ".join(f"{name} {version}" for name, version in versions().items())
+        write_text(path := folder / "report.html", template.render(page=self, footer=footer))
+        return path

@@ -1,0 +1,135 @@
+"""The report of `qzombie run`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import tomli_w
+
+from qzombie.common.plotting import MAX_PANELS, compartments_figure
+from qzombie.common.solution import CONVERGED, Solution, order_label
+from qzombie.models.scenario import Scenario
+from qzombie.report.page import Page
+from qzombie.report.run_figures import circuit_figure, descent_figure, errors_figure
+from qzombie.report.tables import runs_table
+from qzombie.studies.folder import resolved
+
+_OPERATORS = {"abc": "Atangana-Baleanu-Caputo", "caputo": "Caputo", "cf": "Caputo-Fabrizio"}
+_MAX_DRAWN_GATES = 250
+_ERROR = (
+    "An error is the largest absolute difference at the output times t > 0, as a share of that "
+    "compartment's own peak, for the worst compartment. The reference is the adaptive classical solver."
+)
+_SPLIT = (
+    " Solver error is what circuits, shots and noise cost: the hybrid result against Newton's method on the "
+    "same scheme and mesh. Discretization error is Newton's result against the reference."
+)
+
+
+def write_run_report(folder: Path, scenario: Scenario, solutions: Sequence[Solution]) -> Path:
+    method = scenario.settings.method
+    page = Page(scenario.name, ". ".join(filter(None, (scenario.description, scenario.source))))
+    _verdict(page, scenario, solutions)
+    page.table(*runs_table([solution.stats for solution in solutions]))
+    page.heading("Compartments")
+    caption = f"Each compartment against time, under the {_OPERATORS[scenario.operator]} derivative."
+    if any(solution.references for solution in solutions):
+        result = "hybrid" if method == "vqa" else method
+        caption += f" Circles are the {result} result, at up to 25 of its times; lines are the reference."
+    if len(scenario.names) > MAX_PANELS:
+        caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
+    page.figure("compartments", compartments_figure(solutions, scenario.units), caption)
+    _jumps(page, scenario, solutions)
+    if errors := errors_figure(solutions, scenario.units):
+        page.heading("Errors")
+        page.text(_ERROR + (_SPLIT if method == "vqa" else ""))
+        page.figure("errors", errors, "The worst compartment's error at each output time.")
+    if method == "vqa":
+        _algorithm(page, scenario, solutions)
+    page.heading("Settings")
+    page.text("Saved as a .toml file, this is a scenario that repeats the run.")
+    page.code(tomli_w.dumps(resolved(scenario)))
+    return page.write(folder)
+
+
+def _where(scenario: Scenario, solution: Solution) -> str:
+    settings = scenario.settings
+    if settings.method != "vqa":
+        return f"the classical method {settings.method}"
+    backend = str(settings.backend).lower()
+    real = backend.startswith("ibm:") and not backend.startswith("ibm:fake_")
+    place = f"the IBM device {solution.stats.get('device')}" if real else f"the backend {backend}"
+    simulated = not real and not backend.startswith("pennylane:")
+    return (
+        f"the hybrid algorithm on {place}{' (a simulator)' * simulated}, with {settings.used()['optimizer']}"
+    )
+
+
+def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
+    failed = [solution for solution in solutions if solution.status != CONVERGED]
+    if not failed and len(solutions) == len(scenario.orders):
+        errors = [solution.stats.get("error") for solution in solutions]
+        text = f"Converged{' at every order' * (len(solutions) > 1)}, by {_where(scenario, solutions[0])}."
+        if None not in errors:
+            largest = max(filter(None, errors), default=0)
+            text += f" The largest error against the classical reference is {largest:.1e}."
+        page.verdict("good", text)
+    for solution in failed:
+        page.verdict("bad", f"Order {order_label(solution.order)} failed: {solution.status}")
+    if len(solutions) < len(scenario.orders):
+        page.verdict("bad", f"{len(scenario.orders) - len(solutions)} further order(s) were not run.")
+    for solution in solutions:
+        for warning in solution.stats["warnings"]:
+            if not warning.startswith("the initial jump"):
+                page.verdict("note", f"Order {order_label(solution.order)}: {warning}")
+
+
+def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
+    jumps = {each.order: each.stats["initial_jump"] for each in solutions}
+    rows = [
+        [order_label(q), *after[:MAX_PANELS]]
+        for q, after in jumps.items()
+        if after and tuple(after) != scenario.initial
+    ]
+    if rows:
+        page.heading("The initial jump")
+        large = any(w.startswith("the initial jump") for each in solutions for w in each.stats["warnings"])
+        page.text(
+            "Below order 1 this operator's solution does not start from the given values: it jumps at once "
+            f"to the root of x = x0 + a·f(0, x).{' Here that jump is large.' * large}"
+        )
+        page.table(
+            ["order", *scenario.names[:MAX_PANELS]], [["as given", *scenario.initial[:MAX_PANELS]], *rows]
+        )
+
+
+def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
+    from qzombie.fractional.problem import make_problem
+    from qzombie.hybrid.run import choose_parts
+
+    page.heading("The variational loop")
+    page.text(
+        "Every state above was decoded from the backend's measurements. The memory of the fractional "
+        "derivative stays classical, and at this size there is no quantum speed-up."
+    )
+    if traced := [solution for solution in solutions if solution.stats.get("descent")]:
+        shown = traced[len(traced) // 2]
+        t = shown.stats["descent"]["t"]
+        caption = f"The cost's descent while solving for t = {t:g} at order {order_label(shown.order)}."
+        if scenario.settings.encoding == "zoom":
+            caption += " Each search starts again, in a smaller window around the best state so far."
+        page.figure("descent", descent_figure(shown), caption)
+        shares = [
+            [order_label(s.order), *(f"{v:.0%}" for v in s.stats["cost_shares"].values())][: MAX_PANELS + 1]
+            for s in traced
+        ]
+        page.text("Each compartment's share of the cost that remained, summed over all steps:")
+        page.table(["order", *scenario.names[:MAX_PANELS]], shares)
+    circuit = choose_parts(
+        make_problem(scenario, scenario.orders[0]), scenario.settings
+    ).cost.ansatz.lowered.circuit
+    cnots = circuit.count_ops().get("cx", 0)
+    about = f"The ansatz. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}. CNOTs: {cnots}."
+    if circuit.size() <= _MAX_DRAWN_GATES:
+        page.figure("circuit", circuit_figure(circuit), about)
+    else:
+        page.text(f"{about} It is too large to draw.")
