@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 
 class _Lane:
-    """One run's thread and its backend. Only one thread runs at a time: they hand over at each measurement."""
+    """One run's thread and its backend. Threads take turns, handing over at each measurement."""
 
     def __init__(self, task: Callable[[Backend], Any]) -> None:
         self.requests: SimpleQueue[tuple[QuantumCircuit, Array] | None] = SimpleQueue()

@@ -1,6 +1,7 @@
 """The `adaptive` method: phases, jumps and pulses around the collocation kernel, and dense output."""
 
 import math
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,7 @@ from qzombie.classical.newton import newton_root
 from qzombie.classical.radau import STAGES, integration_matrix, interpolate
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
-from qzombie.fractional.branch import jump, weighted_spectrum
+from qzombie.fractional.branch import follow_root, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
 from qzombie.fractional.kernels import power_kernel
 from qzombie.fractional.problem import Problem, Record, Segment
@@ -75,7 +76,7 @@ class _Run:
         self.system = _system(problem, tol)
         x = problem.initial.copy()
         modes, last_f = np.zeros_like(self.system.mode_weights), np.zeros((STAGES, len(x)))
-        self.state = State(x, np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(5))
+        self.state = State(x, x.copy(), np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(5))
         self.pieces: list[tuple[Array, Array]] = []
         self.steps = 0
 
@@ -84,12 +85,13 @@ class _Run:
         self.system = self.system._replace(**_programs(rates))
         self._jump(segment)
         self.state.trend[:] = 0
-        self.state.clock[NEXT_STEP] = self._first_step(segment)
+        self.state.clock[NEXT_STEP] = h = self._first_step(segment)
+        self.state.guess[:] = self._first_guess(segment, h)
         for low, high in pairwise([start, *landmarks(rates, start, end).tolist(), end]):
             self._stretch(rates, low, high)
 
     def _jump(self, segment: Segment) -> None:
-        x, find = self.state.x, partial(newton_root, segment.rates, segment.start, 1e-13)
+        x, find = self.state.x, partial(newton_root, segment.rates, segment.start, 1e-13, self.state.peak)
         if self.system.a.any():
             try:
                 # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
@@ -107,6 +109,16 @@ class _Run:
         growth, p = float(spectrum.real.max(initial=0.0)), float(self.system.p.min())
         resolved = math.exp(min(0.0, math.log(0.3 / growth) / p)) if growth > 0.3 else math.inf
         return max(min(1e-4 * self.problem.step, resolved), 1e6 * self.system.shortest)
+
+    def _first_guess(self, segment: Segment, h: float) -> Array:
+        """At a very low order, h^p is not small however short the step, so that is nearly a jump itself."""
+        x, (start, _, rates), a = self.state.x, segment, self.system.a
+        reach = self.system.b * h**self.system.p
+        if reach.max() > 0.1:
+            find, history = partial(newton_root, rates, start + h, 1e-6, np.abs(x)), x - a * rates(start, x)
+            with suppress(SolverError):
+                return follow_root(find, rates, start + h, history, a + reach, x)
+        return x
 
     def _stretch(self, rates: Rates, start: float, end: float) -> None:
         times, size = self.problem.times, len(self.state.x)

@@ -46,9 +46,14 @@ class System(NamedTuple):
 
 
 class State(NamedTuple):
-    """What carries over between steps. `last_f` holds the last step's Legendre coefficients."""
+    """What carries over between steps.
+
+    The next step's stages are guessed from `guess` and `trend`. `last_f` holds the last step's f as Legendre
+    coefficients.
+    """
 
     x: Array
+    guess: Array
     trend: Array
     peak: Array
     modes: Array
@@ -108,7 +113,7 @@ def _solve_stages(
     for i in range(n):
         local = system.b[i] * h ** system.p[i]
         for j in range(STAGES):
-            x[j, i] = state.x[i] + state.trend[i] * h * NODES[j]
+            x[j, i] = state.guess[i] + state.trend[i] * h * NODES[j]
             for k in range(STAGES):
                 weight[i, j, k] = local * system.integration[i, j, k] + system.a[i] * (j == k)
     previous, refresh = math.inf, True
@@ -171,7 +176,7 @@ def _error(system: System, state: State, h: float, near: float, x: Array, noise:
             size = max(size, abs(x[j, i]))
         # No polynomial fits t^p at 0. Before `near`, an error counts by what is left of it there, and a
         # compartment that is only starting by the size it will have.
-        young = state.peak[i] * 1e3 < size or abs(state.x[i]) >= state.peak[i] > abs(system.initial[i]) == 0
+        young = system.initial[i] == 0 and abs(state.x[i]) >= state.peak[i]
         allowed = system.tol / closeness ** (1.0 if young else 1 - system.p[i])
         if elapsed > 0:
             allowed = min(allowed, max(system.tol, 1e-2))
@@ -214,7 +219,7 @@ def integrate(
                 for k in range(STAGES):
                     state.last_f[j, i] += TO_LEGENDRE[j, k] * f[k, i]
             state.trend[i] = (x[-1, i] - x[-2, i]) / (h * (1 - NODES[-2]))
-            state.x[i] = x[-1, i]
+            state.x[i] = state.guess[i] = x[-1, i]
             state.peak[i] = max(state.peak[i], abs(x[-1, i]))
         count += 1
         clock[ELAPSED], clock[LAST_STEP], clock[LIVE_MODES] = elapsed + h, h, live

@@ -28,6 +28,7 @@ def _iterate(
     history: Array,
     weight: Array,
     tol: float,
+    peak: Array,
     x: Array,
 ) -> bool:
     n = len(x)
@@ -44,7 +45,7 @@ def _iterate(
             for j in range(n):
                 matrix[i, j] = (i == j) - w * slopes[i * n + j]
                 terms += abs(w * slopes[i * n + j] * x[j])
-            size[i] = tol * abs(x[i]) + 2e-15 * terms / max(1.0, abs(matrix[i, i])) + 1e-300
+            size[i] = tol * abs(x[i]) + 2e-15 * terms / max(1.0, abs(matrix[i, i])) + 1e-17 * peak[i] + 1e-300
         factor(matrix, pivots)
         substitute(matrix, pivots, move)
         distance, converged = 0.0, True
@@ -71,14 +72,23 @@ def _iterate(
         for i in range(n):
             x[i] = trial[i]
         if converged and shorter:
+            for i in range(n):
+                peak[i] = max(peak[i], abs(x[i]))
             return True
     return False
 
 
-def newton_root(rates: Rates, t: float, tol: float, history: Array, weight: Array, guess: Array) -> Array:
-    """The root of `x = history + weight·f(t, x)` near `guess`; `weight` is one number or one each."""
+def newton_root(
+    rates: Rates, t: float, tol: float, peak: Array, history: Array, weight: Array, guess: Array
+) -> Array:
+    """The root of `x = history + weight·f(t, x)` near `guess`; `weight` is one number or one each.
+
+    `peak` holds each compartment's largest size so far, below whose rounding nothing matters. It is updated.
+    """
     x, values, slopes = guess.copy(), rates.values, rates.slopes
-    if not _iterate(values.code, values.registers, slopes.code, slopes.registers, t, history, weight, tol, x):
+    if not _iterate(
+        values.code, values.registers, slopes.code, slopes.registers, t, history, weight, tol, peak, x
+    ):
         raise NotConverged(
             "Newton's method found no root. Use a smaller --step, or --method adaptive to see whether the "
             "model blows up or its rates become undefined there."
@@ -89,15 +99,15 @@ def newton_root(rates: Rates, t: float, tol: float, history: Array, weight: Arra
 class Newton:
     """Solves one step at a time."""
 
-    def __init__(self, tol: float) -> None:
-        self.tol = tol
+    def __init__(self, tol: float, initial: Array) -> None:
+        self._tol, self._peak = tol, np.abs(initial)
 
     def solve(self, equation: StepEquation, guess: Array) -> Array:
         t, history, weight = equation.times[0], equation.history[0], equation.weight[0]
-        return newton_root(equation.rates, t, self.tol, history, weight, guess[0])[None]
+        return newton_root(equation.rates, t, self._tol, self._peak, history, weight, guess[0])[None]
 
 
 def solve_implicit(problem: Problem, settings: Settings, record: Record) -> None:
-    stepper, newton = Stepper(problem, settings.scheme, record), Newton(settings.tolerance)
+    stepper, newton = Stepper(problem, settings.scheme, record), Newton(settings.tolerance, problem.initial)
     while not stepper.finished:
         stepper.advance(newton)

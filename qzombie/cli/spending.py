@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from qzombie.backends.choose import get_backend, ibm_device
+from qzombie.backends.ibm.ledger import DEFAULT_CAP, qpu_seconds
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common.errors import InputError
 from qzombie.common.solution import CONVERGED, order_label
@@ -23,16 +25,19 @@ def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
     settings = scenario.settings
     if settings.method != "vqa":
         return None
-    from qzombie.backends.choose import get_backend, ibm_device
-
     if (name := ibm_device(settings.backend)) is None:
         get_backend(settings.backend)
         return None
-    device = get_backend(settings.backend, folder=jobs, confirmed=True, **settings.for_ibm())
+    device = get_backend(
+        settings.backend,
+        folder=jobs,
+        confirmed=True,
+        **settings.for_ibm() | {"max_qpu_seconds": _cap(scenario)},
+    )
     if not name.startswith("fake_") and not yes:
         if fresh:
             _estimate(scenario)
-        question = f"Submit to ibm:{name}, using at most {settings.max_qpu_seconds:g} s of processor time?"
+        question = f"Submit to ibm:{name}, using at most {_cap(scenario):g} s of processor time?"
         if not sys.stdin.isatty():
             raise InputError(
                 f"{question} There is no terminal to confirm on: add --yes. Nothing was submitted."
@@ -53,8 +58,13 @@ def report_spent(device: Any) -> None:
         say(f"Processor time used on {device.device_name}: {device.spent:.0f} s.")
 
 
+def _cap(scenario: Scenario) -> float:
+    """Nothing is paid on a fake device, so there the default holds for each order."""
+    is_fake = (ibm_device(scenario.settings.backend) or "").startswith("fake_")
+    return scenario.settings.max_qpu_seconds or DEFAULT_CAP * (len(scenario.orders) if is_fake else 1)
+
+
 def _estimate(scenario: Scenario) -> int:
-    from qzombie.backends.ibm.ledger import qpu_seconds
     from qzombie.studies.rehearsal import DEPOLARIZATION, rehearse
 
     say(f"Expected cost on a device, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
@@ -66,7 +76,7 @@ def _estimate(scenario: Scenario) -> int:
         for label, used in (counts | {"total": (jobs, shots)}).items()
     )
     print_table(["order", "jobs", "shots", "processor seconds"], rows)
-    if qpu_seconds(jobs, shots) > (cap := scenario.settings.max_qpu_seconds):
+    if qpu_seconds(jobs, shots) > (cap := _cap(scenario)):
         note(
             f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. To spend less, use "
             "--block, fewer --shots or a larger --tol, as experiments/hardware.toml does."

@@ -30,7 +30,8 @@ def calibrate(cost: Cost, meter: Meter) -> Response:
             "the backend's measurements do not follow the circuit's angles, so no step can converge. It "
             "ignores them, or noise hides them. Use another backend, or an ansatz with fewer gates."
         )
-    return measured
+    # In the memory order that a checkpoint restores, since that decides how sums round.
+    return Response(*map(np.ascontiguousarray, measured))
 
 
 def _agreement(seen: Array, expected: Array) -> float:

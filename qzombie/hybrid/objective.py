@@ -161,11 +161,27 @@ class Objective:
 
     def open(self, residual: Array) -> None:
         """Set the goal, from the residual that is to be improved on."""
+        self._opening = residual
         self.opening_cost = opening = float(np.square(self._weighted(residual)).sum())
         shots = self._meter.shots
         noise = residual.size * self._cost.ansatz.size / (4 * shots) if shots else 0.0
         self._target = min(max(opening / _REDUCTION, 1.5 * noise), opening / 2)
         self.first_step = min(0.5, max(1e-12, math.sqrt(opening / self.steps)))
+
+    @property
+    def improved(self) -> bool:
+        """Whether the best state is better than the one that the search opened with."""
+        return self.converged or self.best_cost < self.opening_cost or self.digits_gained > 0
+
+    @property
+    def digits_gained(self) -> float:
+        """Summed over what is still outside tolerance. Noise in the rest can hide this in the cost."""
+        return self._digits_missing(self._opening) - self._digits_missing(self.best[1]) if self.best else 0.0
+
+    def _digits_missing(self, residual: Array) -> float:
+        return float(
+            np.log10(np.fmax(np.abs(self._scaling.errors(residual)) / self._scaling.tolerance, 1)).sum()
+        )
 
     def residual_at_start(self) -> Array:
         rows = self.start.reshape(self._shape)

@@ -90,8 +90,13 @@ class GaussNewton:
         while True:
             move = objective.gauss_newton_move(None if objective.zoomed else point)
             before = min(objective.opening_cost, objective.best_cost)
-            share = next((s for s in (1.0, 0.4, 0.1) if objective(point + s * move) < before), None)
-            if objective.zoomed or share is None:
+            for share in (1.0, 0.4, 0.1):
+                cost = objective(point + share * move)
+                if objective.zoomed and objective.improved:
+                    return
+                if cost < before:
+                    break
+            else:
                 return
             point = point + share * move
 

@@ -60,9 +60,10 @@ class VariationalSolver:
                 self.optimizer.minimize(objective)  # 2 to 4. prepare ψ(θ), measure the cost, update θ
             if objective.best is None:
                 raise NotConverged("the optimizer measured no state with finite rates. Use a smaller --step.")
-            if objective.converged or objective.best_cost < objective.opening_cost:
+            if objective.improved:
                 x, residual, start = objective.best
-            stalls = 0 if objective.best_cost < 0.8 * objective.opening_cost else stalls + 1
+            gained = objective.best_cost < 0.8 * objective.opening_cost or objective.digits_gained > 0.1
+            stalls = 0 if gained else stalls + 1
             if objective.converged or stalls > _MAX_STALLS:  # 5. repeat until the cost is small
                 break
             if stalls == 2 and self.meter.shots:  # A device may have drifted.
@@ -101,7 +102,7 @@ class VariationalSolver:
         # Its one move errs by the circuit's curvature, which a wide window avoids, and by shot noise,
         # which a wide window magnifies.
         noise = math.sqrt(self.cost.ansatz.size / (4 * self.meter.shots)) if self.meter.shots else 1e-4
-        return max(2.0, math.sqrt(0.1 * self.cost.ansatz.size / noise))
+        return max(2.0, min(math.sqrt(0.1 * self.cost.ansatz.size / noise), 0.15 / noise))
 
     def _conclude(
         self, equation: StepEquation, objective: Objective, scaling: Scaling, trace: list[Array] | None

@@ -27,10 +27,12 @@ class Scaling:
         self.inverse = np.ascontiguousarray(1 / diagonal if len(x) == 1 else np.linalg.inv(diagonal))
         self._gain, self._others = self.inverse @ equation.weight, others
         # coupling[k, i, j]: how much an error in x_j shows in compartment i's, within step k.
-        self.coupling = np.abs(self._gain.diagonal(axis1=1, axis2=2).T[:, :, None] * others)
-        inflow = (self.coupling @ np.abs(x)[:, :, None])[:, :, 0]
+        coupling = np.abs(self._gain.diagonal(axis1=1, axis2=2).T[:, :, None] * others)
+        inflow = (coupling @ np.abs(x)[:, :, None])[:, :, 0]
         self.size = np.maximum(np.maximum(np.abs(x), _SMALLEST_SHARE * peak), 1e-6 * inflow)
-        self.tolerance = tol * self.size + 4e-15 * (self.size + inflow)
+        # A compartment must be fine enough for its own sake, and for the sake of any that it drives.
+        driven = (np.where(self.size > 0, self.size, np.inf)[:, :, None] / coupling).min(axis=1)
+        self.tolerance = tol * np.minimum(self.size, driven) + 4e-15 * (self.size + inflow)
 
     def errors(self, residual: Array) -> Array:
         """`residual` is steps × compartments, or a stack of such."""
@@ -56,10 +58,7 @@ def zoomed_window(centre: Array, errors: Array, scaling: Scaling, margin: float)
 
     A compartment that is empty and that nothing feeds gets radius 0, and so stays exactly empty.
     """
-    tolerance = np.where(scaling.tolerance > 0, scaling.tolerance, np.inf)
-    # The finest any compartment needs to be: for its own sake, or for one that it drives.
-    finest = np.minimum(scaling.tolerance, (tolerance[:, :, None] / scaling.coupling).min(axis=1))
-    radius = np.maximum(np.abs(errors), finest / 2)
+    radius = np.maximum(np.abs(errors), scaling.tolerance / 2)
     for _ in range(2):
         radius = np.maximum(radius, scaling.spread(radius))
     return Window(centre, margin * radius, True)

@@ -10,8 +10,6 @@ from qzombie.common import values
 from qzombie.common.errors import located, unknown
 
 METHODS = ("vqa", "implicit", "adaptive", "pece", "hatm", "euler", "ode")
-# What IBM's free plan gives in 28 days.
-DEFAULT_QPU_SECONDS = 600.0
 DEFAULT_TOLERANCES = {"vqa": 1e-7, "implicit": 1e-12, "adaptive": 1e-8, "ode": 1e-8, "hatm": 1e-4}
 
 
@@ -84,8 +82,8 @@ class Settings:
     )
     hbar: float = _setting(-1.0, _hbar, "X", "the convergence parameter of hatm", "hatm")
     terms: int = _count(12, 2, 60, "terms of the hatm series after the initial value", "hatm")
-    max_qpu_seconds: float = _setting(
-        DEFAULT_QPU_SECONDS, values.positive, "S", "hard cap on IBM processor time, over all orders", "vqa"
+    max_qpu_seconds: float | None = _setting(
+        None, values.positive, "S", "hard cap on IBM processor time, over all orders (default: 600)", "vqa"
     )
     ibm_mode: str = _one_of("mode", ("job", "batch", "session"), "IBM Runtime's execution mode", "vqa")
     ibm_options: Mapping[str, Any] | None = _setting(

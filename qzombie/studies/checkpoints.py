@@ -34,8 +34,9 @@ class OrderCheckpoint:
 
     def save_solution(self, solution: Solution) -> None:
         arrays: dict[str, Any] = {"t": solution.t, "y": solution.y, "stats": to_json(solution.stats)}
+        arrays |= solution.references
         with replacing(self._solution, "wb") as file:
-            np.savez(file, **(arrays | solution.references))
+            np.savez(file, **arrays)
 
     def load_solution(self, names: tuple[str, ...], order: Order) -> Solution | None:
         if not self._solution.exists():

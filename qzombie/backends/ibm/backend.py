@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qzombie.backends.devices import device_noise, fake_device, fit_to_device, used_qubits
 from qzombie.backends.ibm import service as ibm
 from qzombie.backends.ibm.jobs import Jobs
-from qzombie.backends.ibm.ledger import Ledger, qpu_seconds
+from qzombie.backends.ibm.ledger import DEFAULT_CAP, Ledger, qpu_seconds
 from qzombie.backends.protocol import DEFAULT_SHOTS, PreparingBackend
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
@@ -40,7 +40,7 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
         *,
         folder: str | PathLike[str] | None = None,
         confirmed: bool = False,
-        max_qpu_seconds: float = 600.0,
+        max_qpu_seconds: float | None = None,
         ibm_mode: str = "job",
         ibm_options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -55,7 +55,9 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
         self._service = None if is_fake(name) else ibm.open_service()
         # An unknown name is refused now. The least busy device is chosen once the circuit's size is known.
         self._device: Any = None if name == "least-busy" else self._find(name, 1)
-        self._jobs = Jobs(self._service, Ledger(Path(folder) if folder else None), max_qpu_seconds)
+        self._jobs = Jobs(
+            self._service, Ledger(Path(folder) if folder else None), max_qpu_seconds or DEFAULT_CAP
+        )
         self._runner: Any = None
         self._mode: Any = None
         self._session: tuple[str, float, float] | None = None

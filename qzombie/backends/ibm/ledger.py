@@ -6,6 +6,8 @@ from typing import Any
 
 from qzombie.common.files import FORMAT, read_stored, write_json
 
+# What IBM's free plan gives in 28 days.
+DEFAULT_CAP = 600.0
 SECONDS_PER_JOB = 2.0
 SECONDS_PER_SHOT = 0.00035
 

@@ -1,0 +1,29 @@
+# Each target builds its own virtual environment, so only Python 3.11 or later is needed.
+PYTHON ?= python3
+INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run test lint
+
+run: .venv/ready
+	.venv/bin/qzombie run sizr $(ARGS)
+
+test: .venv-dev/ready
+	.venv-dev/bin/pytest --numprocesses 2 $(ARGS)
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports
+
+.venv/ready: pyproject.toml constraints.txt
+	@echo "Installing qzombie into .venv (about a minute, once)"
+	$(PYTHON) -m venv .venv
+	.venv/bin/python $(INSTALL) .
+	@touch $@
+
+.venv-dev/ready: pyproject.toml constraints.txt
+	@echo "Installing qzombie, its extras and the test tools into .venv-dev (a few minutes, once)"
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/python $(INSTALL) ".[dev]"
+	@touch $@

@@ -1,0 +1,7 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+input float[64] _theta_0_;
+input float[64] _theta_1_;
+qubit[1] q;
+ry(_theta_0_) q[0];
+ry(_theta_1_) q[0];

@@ -1,0 +1,18 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+input float[64] _theta_0_;
+input float[64] _theta_1_;
+input float[64] _theta_2_;
+input float[64] _theta_3_;
+input float[64] _theta_4_;
+input float[64] _theta_5_;
+qubit[2] q;
+ry(_theta_0_) q[0];
+ry(_theta_1_) q[1];
+cx q[0], q[1];
+ry(_theta_2_) q[0];
+ry(_theta_3_) q[1];
+cx q[0], q[1];
+ry(_theta_4_) q[0];
+ry(_theta_5_) q[1];
+cx q[0], q[1];

@@ -1,0 +1,57 @@
+import json
+from pathlib import Path
+
+import numpy as np
+
+import qzombie
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+SIZR_ORDERS = (1.0, 0.95, 0.9, 0.85, 0.8, 0.75)
+
+SIR = """\
+[initial]
+S = 762
+I = 1
+R = 0
+[parameters]
+beta = 0.00218
+gamma = 0.441
+[flows]
+"S -> I" = "beta*S*I"
+"I -> R" = "gamma*I"
+[time]
+end = 2
+step = 0.1
+"""
+
+
+def model(equations, initial, end=1.0, step=0.1, **tables):
+    """A scenario; a single equation and value stand for the compartment x."""
+    if isinstance(equations, str):
+        equations, initial = {"x": equations}, {"x": initial}
+    return qzombie.load(
+        {"initial": initial, "equations": equations, "time": {"end": end, "step": step}, **tables}
+    )
+
+
+def gap(y, exact):
+    """The project's error measure, written again so that tests do not rely on the code under test."""
+    y, exact = np.asarray(y)[1:], np.reshape(exact, np.shape(y))[1:]
+    return (np.abs(y - exact).max(axis=0) / np.abs(exact).max(axis=0)).max()
+
+
+def gap_to_reference(solution, name):
+    rows = np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
+    rows = rows[rows[:, 0] == solution.order]
+    at = np.searchsorted(solution.t, rows[:, 1] - 1e-9)
+    assert np.allclose(solution.t[at], rows[:, 1])
+    return gap(solution.y[at], rows[:, 2:])
+
+
+def manifest(folder):
+    return json.loads((Path(folder) / "run.json").read_text())
+
+
+def trajectory(folder):
+    return (Path(folder) / "trajectory.csv").read_bytes()

@@ -1,0 +1,123 @@
+import numpy as np
+import pennylane
+import pytest
+from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit.quantum_info import Statevector
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+from qzombie import InputError
+from qzombie.backends import get_backend
+from qzombie.backends.lockstep import in_lockstep
+from qzombie.circuits import layered_ansatz
+
+EXACT = ["native", "aer", "pennylane", "pennylane:lightning.qubit"]
+NOISY = ["aer:fake_manila", "aer:fake_fez", "ibm:fake_manila", "ibm:fake_torino"]
+
+
+def awkward_circuit():
+    """No symmetry between qubits, names that sort as t1, t10, t2, and angles that are shared or computed."""
+    t1, t2, t10 = Parameter("t1"), Parameter("t2"), Parameter("t10")
+    circuit = QuantumCircuit(3)
+    circuit.ry(t2, 0)
+    circuit.rx(2 * t10 + 0.3, 1)
+    circuit.h(2)
+    circuit.crz(t1, 0, 2)
+    circuit.cx(1, 0)
+    circuit.ry(t1 * t2, 2)
+    return circuit
+
+
+def expected(circuit, angles):
+    return np.array([Statevector(circuit.assign_parameters(row)).probabilities() for row in angles])
+
+
+@pytest.mark.parametrize("name", EXACT + NOISY)
+def test_conformance(name):
+    backend, circuit = get_backend(name), awkward_circuit()
+    angles = np.array([[0.4, 1.1, 2.3], [2.0, -0.7, 0.5], [2.0, -0.7, 0.5]])
+    truth = expected(circuit, angles)
+    if name in EXACT:
+        assert backend.measure(circuit, angles, None, 0) == pytest.approx(truth, abs=1e-12)
+        assert backend.measure(circuit, angles[:1], None, 0) == pytest.approx(truth[:1], abs=1e-12)
+    sampled = backend.measure(circuit, angles, 4000, 1)
+    assert sampled == pytest.approx(truth, abs=0.04 if name in EXACT else 0.1)
+    assert sampled.sum(axis=1) == pytest.approx(1)
+    assert sampled * 4000 == pytest.approx(np.round(sampled * 4000))
+    assert np.array_equal(sampled, get_backend(name).measure(circuit, angles, 4000, 1))
+    # Samples that were reused, even shifted by a shot or two, would give nearly the same counts.
+    other = backend.measure(circuit, angles, 4000, 2**61 + 12345)
+    assert np.abs(sampled[1] - sampled[2]).sum() * 4000 > 20
+    assert np.abs(sampled - other).sum(axis=1).min() * 4000 > 20
+    with pytest.raises(InputError, match="finite"):
+        backend.measure(circuit, angles * np.nan, 10, 0)
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 5])
+def test_native_equals_aer(qubits):
+    circuit = layered_ansatz(qubits)
+    angles = np.random.default_rng(0).uniform(-4, 4, (7, circuit.num_parameters))
+    native, aer = (get_backend(name).measure(circuit, angles, None, 0) for name in ("native", "aer"))
+    assert native == pytest.approx(aer, abs=1e-13)
+
+
+def test_a_users_noise_model_acts():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.2, 2), "cx")
+    noise.add_readout_error(ReadoutError([[0.9, 0.1], [0, 1]]), [1])
+    measured = get_backend(noise).measure(layered_ansatz(2, 1), np.zeros((1, 4)), 100_000, 0)[0]
+    assert measured == pytest.approx([0.85 * 0.9, 0.045, 0.05 + 0.085, 0.055], abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["aer:fake_manila", "ibm:fake_manila"])
+def test_cut_down_noise_equals_the_whole_devices(name):
+    from qiskit_aer import AerSimulator
+
+    from qzombie.backends.devices import fake_device, fit_to_device
+
+    circuit, device, angles = layered_ansatz(2), fake_device("fake_manila"), np.eye(1, 12) * np.pi
+    bound = fit_to_device(circuit, device).assign_parameters(angles[0])
+    counts = (
+        AerSimulator.from_backend(device).run(bound, shots=50_000, seed_simulator=0).result().get_counts()
+    )
+    whole = [counts.get(f"{outcome:02b}", 0) / 50_000 for outcome in range(4)]
+    assert max(whole) < 0.96
+    assert get_backend(name).measure(circuit, angles, 50_000, 0)[0] == pytest.approx(whole, abs=0.006)
+
+
+def test_a_pennylane_device_object():
+    circuit, angles = awkward_circuit(), np.ones((2, 3))
+    measured = get_backend(pennylane.device("default.qubit")).measure(circuit, angles, None, 0)
+    assert measured == pytest.approx(expected(circuit, angles))
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("natve", "Did you mean 'native'"),
+        ("aer:fake_fes", "'fake_fez'"),
+        ("pennylane:no", "default.qubit"),
+        (3, "measure"),
+    ],
+)
+def test_unknown_backends(name, message):
+    with pytest.raises(InputError, match=message):
+        get_backend(name)
+
+
+def test_runs_in_lockstep_share_calls_and_get_their_own_answers():
+    circuit, calls = awkward_circuit(), []
+
+    class Counting:
+        def measure(self, circuit, angles, shots, seed):
+            calls.append(len(angles))
+            return expected(circuit, angles)
+
+    def task(count):
+        return lambda backend: [
+            backend.measure(circuit, np.full((2, 3), count + k), None, 0) for k in range(count)
+        ]
+
+    results = in_lockstep(Counting(), [task(1), task(3), task(0)])
+    assert calls == [4, 2, 2]
+    assert results[1][2] == pytest.approx(expected(circuit, np.full((2, 3), 5)))
+    assert results[0][0] == pytest.approx(expected(circuit, np.ones((2, 3))))
