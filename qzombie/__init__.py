@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from qzombie.common.errors import InputError, SolverError
 
 if TYPE_CHECKING:
+    from qzombie.analysis import analyze
     from qzombie.api import load, solve, solve_orders
     from qzombie.common.solution import Solution
     from qzombie.fractional.sampled import fractional_derivative, fractional_integral
     from qzombie.fractional.special import mittag_leffler
     from qzombie.models.scenario import Scenario
+    from qzombie.studies.fitting import fit
 
 __version__ = "0.1.0"
 
@@ -22,6 +24,8 @@ __all__ = [
     "Scenario",
     "Solution",
     "SolverError",
+    "analyze",
+    "fit",
     "fractional_derivative",
     "fractional_integral",
     "load",
@@ -34,6 +38,8 @@ __all__ = [
 _HOMES = {
     "Scenario": "models.scenario",
     "Solution": "common.solution",
+    "analyze": "analysis",
+    "fit": "studies.fitting",
     "fractional_derivative": "fractional.sampled",
     "fractional_integral": "fractional.sampled",
     "load": "api",

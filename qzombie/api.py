@@ -47,7 +47,7 @@ def solve(
     `progress` is called with the share of the run that is done. Raises InputError, or SolverError with the
     steps before the failure in its `solution`.
     """
-    scenario = _with_flags(scenario, flags)
+    scenario = with_flags(scenario, flags)
     if flags.get("order") is not None and len(scenario.orders) > 1:
         raise InputError(f"order: {shown(flags['order'])} lists several. Give one, or call solve_orders.")
     return _raising(scenario, scenario.orders[:1], check, progress)[0]
@@ -55,11 +55,11 @@ def solve(
 
 def solve_orders(scenario: Scenario | str, *, check: bool = True, **flags: Any) -> list[Solution]:
     """Like `solve`, with a solution for each order."""
-    scenario = _with_flags(scenario, flags)
+    scenario = with_flags(scenario, flags)
     return _raising(scenario, scenario.orders, check, None)
 
 
-def _with_flags(scenario: Scenario | str, flags: dict[str, Any]) -> Scenario:
+def with_flags(scenario: Scenario | str, flags: dict[str, Any]) -> Scenario:
     return (scenario if isinstance(scenario, Scenario) else load(scenario)).replace(**flags)
 
 

@@ -5,7 +5,10 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from qzombie.common import values
+from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
@@ -46,6 +49,18 @@ def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
         raise InputError(
             f"--{name.replace('_', '-')}{colon}{rest}" if name in flags else str(error)
         ) from None
+
+
+def value_range(text: str) -> tuple[str, Array]:
+    """NAME=LOW:HIGH[:COUNT]. A range that spans a factor of 50 is spaced logarithmically."""
+    ((name, span),) = pairs("--against", [text]).items()
+    with located(f"--against {shown(text)}"):
+        parts = span.split(":")
+        if len(parts) not in (2, 3):
+            raise InputError("write it as NAME=LOW:HIGH or NAME=LOW:HIGH:COUNT.")
+        low, high = sorted(map(values.number, parts[:2]))
+        count = values.whole(parts[2], 2, 1000) if parts[2:] else 25
+    return name, (np.geomspace if 0 < 50 * low <= high else np.linspace)(low, high, count)
 
 
 def worker_count(args: Namespace) -> int:

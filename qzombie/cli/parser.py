@@ -9,6 +9,7 @@ import qzombie
 from qzombie.common.errors import unknown
 from qzombie.models.settings import SETTINGS
 
+_RANGE = "NAME=LOW:HIGH[:COUNT]"
 _GROUPS = {
     "solver": ("method", "scheme", "tol", "seed", "hbar", "terms"),
     "hybrid algorithm": (
@@ -50,6 +51,11 @@ def build_parser() -> argparse.ArgumentParser:
         ("run", "run", "solve a scenario, check the result and write a report", _run),
         ("list", "catalogue", "list the catalogue of models", lambda command: None),
         ("show", "catalogue", "write a scenario out as a file to edit", _show),
+        ("analyze", "analyze", "find equilibria, stability, R0 and thresholds", _analyze),
+        ("plot", "plot", "draw a phase portrait, a flow diagram or a parameter's effect", _plot),
+        ("fit", "fit", "fit a model, and its order, to outbreak data", _fit),
+        ("reproduce", "reproduce", "redraw the source papers' figures and test their claims", _reproduce),
+        ("explore", "explore", "explore a model in the browser", _explore),
         ("sweep", "sweep", "run a grid of cases from a study file", _sweep),
     ):
         command = commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
@@ -116,6 +122,95 @@ def _show(command: Any) -> None:
         "scenario", metavar="SCENARIO", help="a catalogue name, or a file to merge with its base"
     )
     command.add_argument("--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
+
+
+def _frozen_time(command: Any) -> None:
+    command.add_argument(
+        "--at", default="0", metavar="T", help="the time at which rates are frozen (default: 0)"
+    )
+
+
+def _analyze(command: Any) -> None:
+    _scenario(command)
+    _frozen_time(command)
+    command.add_argument("--infected", metavar="E,I", help="the infected compartments (default: inferred)")
+    command.add_argument(
+        "--threshold", metavar="NAME", help="find where this makes the disease-free state stable"
+    )
+    command.add_argument("--against", metavar=_RANGE, help="repeat --threshold over a second quantity")
+    command.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _plot(command: Any) -> None:
+    command.add_argument("kind", metavar="KIND", help="phase, threshold, final, fall, compare or flows")
+    _scenario(command, nargs="+")
+    _frozen_time(command)
+    command.add_argument("--x", metavar="NAME", help="phase: the compartment across")
+    command.add_argument("--y", metavar="NAME", help="phase: the compartment up")
+    command.add_argument(
+        "--of", metavar="NAME", help="final, fall: the compartment; threshold: the parameter"
+    )
+    command.add_argument("--against", metavar=_RANGE, help="threshold, final, fall: what varies")
+    command.add_argument("--share", default="0.95", metavar="X", help="fall: the share lost (default: 0.95)")
+    command.add_argument(
+        "--out", type=Path, metavar="FILE", help="a .png, .pdf or .svg file (default: under results/)"
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace that file")
+
+
+def _fit(command: Any) -> None:
+    command.usage = "qzombie fit SCENARIO DATA --observe WHAT=COLUMN --free NAME[,NAME...] [options]"
+    _scenario(command)
+    command.add_argument("data", metavar="DATA", help="a CSV, TSV or xlsx file, or boarding-school")
+    group = command.add_argument_group("fit")
+    group.add_argument(
+        "--observe",
+        action="append",
+        required=True,
+        metavar="WHAT=COLUMN",
+        help="WHAT is a compartment, an expression, cumulative(S->I) or new(S->I); may be repeated",
+    )
+    group.add_argument(
+        "--free", required=True, metavar="NAMES", help="parameters, compartments' initial values, order"
+    )
+    group.add_argument(
+        "--bounds", action="append", metavar="NAME=LOW:HIGH", help="limits of a free value; may be repeated"
+    )
+    group.add_argument("--loss", metavar="NAME", help="least-squares (default), poisson or negative-binomial")
+    group.add_argument("--starts", metavar="N", help="starting points to try (default: 4)")
+    group.add_argument("--seed", metavar="N", help="seed of the starts (default: 0)")
+    group.add_argument("--forecast", metavar="T", help="extend the fit this far past the data")
+    group.add_argument("--json", action="store_true", help="print JSON")
+    group = command.add_argument_group("reading the data")
+    group.add_argument("--time", metavar="COLUMN", help="the time column (default: found)")
+    group.add_argument("--start", metavar="DATE", help="the date of t = 0 (default: the first)")
+    group.add_argument("--until", metavar="DATE|T", help="leave out later rows")
+    group.add_argument(
+        "--where", action="append", metavar="COLUMN=VALUE", help="keep matching rows; may be repeated"
+    )
+    group.add_argument("--dates", metavar="dmy|mdy|ymd", help="the order of day, month and year")
+    group.add_argument("--decimal", metavar="point|comma", help="the decimal mark")
+    group.add_argument("--repeats", metavar="sum|mean|first|last", help="how to merge rows with one time")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--encoding", dest="text_encoding", metavar="NAME", help="the text encoding, such as cp1251"
+    )
+    _output(command)
+
+
+def _reproduce(command: Any) -> None:
+    command.add_argument(
+        "paper", nargs="?", metavar="PAPER", help="quantum, quarantine, thesis or movie (default: all)"
+    )
+    _output(command, report=False)
+
+
+def _explore(command: Any) -> None:
+    command.add_argument(
+        "scenario", nargs="?", default="sizr", metavar="SCENARIO", help="the model to open (default: sizr)"
+    )
+    command.add_argument("--port", metavar="N", help="the port on 127.0.0.1 (default: a free one)")
+    command.add_argument("--no-browser", action="store_true", help="only print the address")
 
 
 def _sweep(command: Any) -> None:

@@ -7,11 +7,12 @@ the step on gradually. Along that path no real eigenvalue of weight·∂f/∂x r
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
-from qzombie.fractional.equation import NotConverged
+from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.models.machine import run
 from qzombie.models.rates import Rates
 
@@ -27,13 +28,21 @@ class NoRoot(SolverError):
     """The physical root ends before the step is fully turned on."""
 
 
+def occupied(rates: Rates, t: float, x: Array) -> NDArray[np.bool_]:
+    """False for the compartments that are empty and stay so."""
+    feeds = rates.jacobian(t, x) != 0
+    found = (x != 0) | (rates(t, x) != 0)
+    while (reached := found | feeds[:, found].any(axis=1)).sum() > found.sum():
+        found = reached
+    return found
+
+
 def weighted_spectrum(rates: Rates, t: float, x: Array, weight: Array | float) -> Array:
-    """The eigenvalues of weight·∂f/∂x, without the compartments that are empty and stay so."""
-    jacobian = rates.jacobian(t, x)
-    active = (x != 0) | (rates(t, x) != 0)
-    while (reached := active | (jacobian[:, active] != 0).any(axis=1)).sum() > active.sum():
-        active = reached
-    matrix = (np.reshape(weight, (-1, 1)) * jacobian)[np.ix_(active, active)]
+    """The eigenvalues of weight·∂f/∂x on the occupied compartments: an empty one cannot grow."""
+    matrix = np.reshape(weight, (-1, 1)) * rates.jacobian(t, x)
+    if not x.all():
+        kept = occupied(rates, t, x)
+        matrix = matrix[np.ix_(kept, kept)]
     return np.linalg.eigvals(np.nan_to_num(matrix, posinf=0.0, neginf=0.0))
 
 
@@ -62,6 +71,13 @@ def on_branch(rates: Rates, t: float, x: Array, weight: Array) -> bool:
         return True
     spectrum = weighted_spectrum(rates, t, x, weight)
     return not np.any((spectrum.real >= 1) & (np.abs(spectrum.imag) <= 1e-6 * spectrum.real))
+
+
+def solves_on_branch(equation: StepEquation, states: Array) -> bool:
+    for k, t in enumerate(equation.times.tolist()):
+        if not on_branch(equation.rates, t, states[k], equation.weight[k, k : k + 1]):
+            return False
+    return True
 
 
 def follow_root(

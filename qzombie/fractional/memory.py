@@ -3,7 +3,15 @@
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.common.compiled import compiled
 from qzombie.fractional.kernels import Kernel
+
+
+@compiled
+def _advance(modes: Array, decay: Array, shares: Array, first: Array, last: Array) -> None:
+    for k in range(len(modes)):
+        for i in range(len(first)):
+            modes[k, i] = decay[k] * modes[k, i] + shares[k, 0] * first[i] + shares[k, 1] * last[i]
 
 
 class Memory:
@@ -24,15 +32,13 @@ class Memory:
         """Finish a step on which g is constant, with integral `area`. With h = 0 that is an impulse."""
         if h != self._h:
             self._prepare(h)
-        self.modes *= self._decay
-        self.modes += self._mean * area
+        _advance(self.modes, self._decay, self._constant, area, area)
 
     def add_linear(self, h: float, first: Array, last: Array) -> None:
         """Finish a step on which g goes from `first` to `last`."""
         if h != self._h:
             self._prepare(h)
-        self.modes *= self._decay
-        self.modes += self._ends @ np.array((first, last))
+        _advance(self.modes, self._decay, self._ends, first, last)
 
     def _prepare(self, h: float) -> None:
         z = self.kernel.rates * h
@@ -45,6 +51,6 @@ class Memory:
         decay = np.exp(-z)
         self._h = h
         self._faded = self.kernel.weights * decay
-        self._decay = decay[:, None]
-        self._mean = mean[:, None]
+        self._decay = decay
+        self._constant = np.column_stack((mean, np.zeros_like(mean)))
         self._ends = h * np.column_stack((mean - ramp, ramp))

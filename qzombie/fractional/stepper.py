@@ -9,8 +9,9 @@ from itertools import islice
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
-from qzombie.fractional.branch import NoRoot, follow_root, jump, on_branch
+from qzombie.fractional.branch import NoRoot, follow_root, jump, solves_on_branch
 from qzombie.fractional.equation import NotConverged, StepEquation, StepSolver, next_equation, single_step
 from qzombie.fractional.mesh import Point, mesh, shortest_step
 from qzombie.fractional.problem import Problem, Record
@@ -70,11 +71,7 @@ class Stepper:
             equation = next_equation(self.scheme, points)
             with suppress(NotConverged):
                 states = solver.solve(equation, self._extrapolate(points))
-                weights = equation.weight.diagonal()
-                if all(
-                    on_branch(p.rates, p.t, states[i], weights[i : i + 1].copy())
-                    for i, p in enumerate(points)
-                ):
+                if solves_on_branch(equation, states):
                     self.width = min(self.block, 2 * self.width)
                     return states
             if len(points) == 1:
@@ -107,7 +104,19 @@ class Stepper:
         for point in points:
             s = min(point.position, w + 2 * (w - u))
             shares.append(((s - v) * (s - w) / ((u - v) * (u - w)), (s - u) * (s - w) / ((v - u) * (v - w))))
-        return last + np.array(shares) @ (np.array((first, middle)) - last)
+        return _blend(np.array(shares), first, middle, last)
+
+
+@compiled
+def _blend(shares: Array, first: Array, middle: Array, last: Array) -> Array:
+    """As differences from `last`, so that a constant compartment stays exactly so."""
+    result = np.empty((len(shares), len(last)))
+    for k in range(len(shares)):
+        for i in range(len(last)):
+            result[k, i] = (
+                last[i] + shares[k, 0] * (first[i] - last[i]) + shares[k, 1] * (middle[i] - last[i])
+            )
+    return result
 
 
 def _root(solver: StepSolver, point: Point, history: Array, weight: Array, guess: Array) -> Array:

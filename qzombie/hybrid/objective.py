@@ -1,65 +1,29 @@
 """One search within one window: the function that an optimizer minimizes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qzombie.common.arrays import Array, Indices, all_finite
-from qzombie.common.compiled import compiled
-from qzombie.fractional.equation import StepEquation, fill_residual
+from qzombie.common.arrays import Array, all_finite
+from qzombie.fractional.equation import StepEquation
 from qzombie.hybrid.costs import Cost, Response
 from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.scoring import ERRORS, RESIDUALS, STATES, WEIGHTED, score
 from qzombie.hybrid.window import Scaling, Window
 
 # A search ends when its cost has fallen this many times.
 _REDUCTION = 50
 _UNDEFINED_COST = 1e12
 
-_STATES, _RESIDUALS, _ERRORS, _WEIGHTED = range(4)
 
+class Decoded(NamedTuple):
+    """A state read from a measurement at `variables`."""
 
-@compiled
-def _score(
-    code: Indices,
-    registers: Array,
-    times: Array,
-    lead: Array,
-    history: Array,
-    weight: Array,
-    frame: Array,
-    inverse: Array,
-    zoomed: bool,
-    offsets: Array,
-    found: Array,
-    totals: Array,
-) -> tuple[int, bool]:
-    """Fill `found` and `totals` for each point. Returns the best, and whether it is within tolerance."""
-    centre, radius, unit, tolerance = frame[0], frame[1], frame[2], frame[3]
-    steps, size = centre.shape
-    best = 0
-    for point in range(len(totals)):
-        x, residual = found[_STATES, point], found[_RESIDUALS, point]
-        for k in range(steps):
-            for i in range(size):
-                x[k, i] = centre[k, i] + radius[k, i] * offsets[point * steps + k, i]
-        fill_residual(code, registers, times, lead, history, weight, x, residual)
-        total, within = 0.0, True
-        for k in range(steps):
-            for i in range(size):
-                error = 0.0
-                for earlier in range(k + 1):
-                    error += inverse[i, k, earlier] * residual[earlier, i]
-                weighted = (error if zoomed else residual[k, i]) * unit[k, i]
-                found[_ERRORS, point, k, i], found[_WEIGHTED, point, k, i] = error, weighted
-                total += weighted * weighted
-                within = within and abs(error) <= tolerance[k, i]
-        totals[point] = total if math.isfinite(total) else math.inf
-        if within:
-            return point, True
-        if totals[point] < totals[best]:
-            best = point
-    return best, False
+    state: Array
+    residual: Array
+    variables: Array
 
 
 class Finished(Exception):
@@ -100,7 +64,7 @@ class Objective:
         self.steps, self.start, self.rng = len(start), start.ravel(), meter.rng
         self.first_step = 0.4
         self.opening_cost = self.best_cost = math.inf
-        self.best: tuple[Array, Array, Array] | None = None
+        self.best: Decoded | None = None
         self.converged = False
 
     def __call__(self, variables: ArrayLike) -> float:
@@ -171,12 +135,19 @@ class Objective:
     @property
     def improved(self) -> bool:
         """Whether the best state is better than the one that the search opened with."""
-        return self.converged or self.best_cost < self.opening_cost or self.digits_gained > 0
+        return self.converged or self.best_cost < self.opening_cost or self._digits_gained() > 0
 
     @property
-    def digits_gained(self) -> float:
+    def made_headway(self) -> bool:
+        return self.best_cost < 0.8 * self.opening_cost or self._digits_gained() > 0.1
+
+    def _digits_gained(self) -> float:
         """Summed over what is still outside tolerance. Noise in the rest can hide this in the cost."""
-        return self._digits_missing(self._opening) - self._digits_missing(self.best[1]) if self.best else 0.0
+        return (
+            self._digits_missing(self._opening) - self._digits_missing(self.best.residual)
+            if self.best
+            else 0.0
+        )
 
     def _digits_missing(self, residual: Array) -> float:
         return float(
@@ -209,18 +180,18 @@ class Objective:
         """Decode each point and keep the best. Returns the weighted residuals, and each point's cost."""
         offsets, count = self._cost.offsets(moments, rows), len(rows) // self.steps
         found, totals = np.empty((4, count, *self._unit.shape)), np.empty(count)
-        best, self.converged = _score(*self._fixed, offsets, found, totals)
+        best, self.converged = score(*self._fixed, offsets, found, totals)
         if self._trace is not None:
-            self._trace.extend(found[_ERRORS])
+            self._trace.extend(found[ERRORS])
         if totals[best] < self.best_cost or self.converged:
             # However noisy the measurement was, the residual of what it decodes to is known exactly.
             self.best_cost = float(totals[best])
             variables = rows[best * self.steps : (best + 1) * self.steps].copy()
-            self.best = (found[_STATES, best], found[_RESIDUALS, best], variables)
+            self.best = Decoded(found[STATES, best], found[RESIDUALS, best], variables)
         self._budget -= count
         if self.converged or self.best_cost <= self._target or self._budget <= 0:
             raise Finished
         if self._read_residuals is None:
-            return found[_WEIGHTED], totals
+            return found[WEIGHTED], totals
         weighted = self._weighted(self._read_residuals(moments))
         return weighted, np.square(weighted).sum(axis=(1, 2))

@@ -12,7 +12,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.calibration import calibrate
 from qzombie.hybrid.costs import Cost, Response
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.objective import Finished, Objective
+from qzombie.hybrid.objective import Decoded, Finished, Objective
 from qzombie.hybrid.optimizers import GaussNewton, Optimizer
 from qzombie.hybrid.window import Scaling, plain_window, zoomed_window
 from qzombie.models.settings import Settings
@@ -48,37 +48,35 @@ class VariationalSolver:
 
     def solve(self, equation: StepEquation, guess: Array) -> Array:
         """The quantum paper's loop, repeated in a window around the best state so far."""
-        trace: list[Array] | None = (
-            [] if not self._descent and equation.times[-1] >= self._trace_from else None
-        )
-        x, residual, stalls = guess, equation.residual(guess), 0
-        start = np.tile(self._last_variables, (len(guess), 1))
+        is_traced = not self._descent and equation.times[-1] >= self._trace_from
+        trace: list[Array] | None = [] if is_traced else None
+        best, stalls = None, 0
         for _ in range(_MAX_ROUNDS):
+            x = best.state if best else guess
             scaling = Scaling(equation, x, self._peak, self._tolerance)
-            objective = self._objective(equation, x, residual, scaling, start, trace)  # 1. choose θ
+            objective = self._objective(equation, x, best, scaling, trace)  # 1. Choose θ.
             with suppress(Finished):
-                self.optimizer.minimize(objective)  # 2 to 4. prepare ψ(θ), measure the cost, update θ
-            if objective.best is None:
-                raise NotConverged("the optimizer measured no state with finite rates. Use a smaller --step.")
+                self.optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
             if objective.improved:
-                x, residual, start = objective.best
-            gained = objective.best_cost < 0.8 * objective.opening_cost or objective.digits_gained > 0.1
-            stalls = 0 if gained else stalls + 1
-            if objective.converged or stalls > _MAX_STALLS:  # 5. repeat until the cost is small
+                best = objective.best
+            stalls = 0 if objective.made_headway else stalls + 1
+            if objective.converged or stalls > _MAX_STALLS:  # 5. Repeat until the cost is small.
                 break
             if stalls == 2 and self.meter.shots:  # A device may have drifted.
                 self._calibration = None
-        return self._conclude(equation, objective, scaling, trace)
+        if (best := best or objective.best) is None:
+            raise NotConverged("the optimizer measured no state with finite rates. Use a smaller --step.")
+        return self._conclude(equation, best, objective.converged, scaling, trace)
 
     def _objective(
         self,
         equation: StepEquation,
         x: Array,
-        residual: Array,
+        best: Decoded | None,
         scaling: Scaling,
-        start: Array,
         trace: list[Array] | None,
     ) -> Objective:
+        residual = best.residual if best else equation.residual(x)
         if not np.isfinite(residual + scaling.tolerance).all():
             raise NotConverged("the rates are infinite or undefined there. Use a smaller --step.")
         self._calibration = self._calibration or calibrate(self.cost, self.meter)
@@ -87,12 +85,12 @@ class VariationalSolver:
             start = np.tile(self.cost.start, (len(x), 1))
         else:
             window = plain_window(x, self.cost.ansatz.size)
-            start = start.copy()
+            start = best.variables.copy() if best else np.tile(self._last_variables, (len(x), 1))
             start[:, self.cost.angle_count :] = 1.0
         objective = Objective(
             equation, window, scaling, self.cost, self.meter, self._calibration, start, trace
         )
-        objective.open(residual if window.zoomed else objective.residual_at_start())
+        objective.open(residual if window.zoomed or best else objective.residual_at_start())
         return objective
 
     def _margin(self) -> float:
@@ -105,13 +103,17 @@ class VariationalSolver:
         return max(2.0, min(math.sqrt(0.1 * self.cost.ansatz.size / noise), 0.15 / noise))
 
     def _conclude(
-        self, equation: StepEquation, objective: Objective, scaling: Scaling, trace: list[Array] | None
+        self,
+        equation: StepEquation,
+        best: Decoded,
+        converged: bool,
+        scaling: Scaling,
+        trace: list[Array] | None,
     ) -> Array:
-        assert objective.best is not None
-        x, residual, variables = objective.best
+        x, residual, variables = best
         size = np.where(scaling.size > 0, scaling.size, 1.0)
         relative = np.abs(scaling.errors(residual)) / size
-        if not objective.converged:
+        if not converged:
             if len(x) > 1 or not self.settings.keep_going:
                 raise NotConverged(self._diagnosis(equation, relative))
             count, first = self._failed

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
-from qzombie.models.machine import Program, assemble
+from qzombie.models.machine import Program, assemble, run
 from qzombie.models.model import Structure
 
 
@@ -31,7 +31,9 @@ class Rates:
         return _assembled(self.structure, tuple(nodes)).bound(self.constants)
 
     def __call__(self, t: float, x: ArrayLike) -> Array:
-        return self.values(np.array([t], dtype=float), np.array([x], dtype=float))[0]
+        result = np.empty(self.values.width)
+        run(self.values.code, self.values.registers, float(t), np.array(x, dtype=float), result)
+        return result
 
     def jacobian(self, t: float, x: ArrayLike) -> Array:
         return self.jacobians(np.array([t], dtype=float), np.array([x], dtype=float))[0]

@@ -13,7 +13,7 @@ from qzombie.common.solution import Solution, error_curve, order_label
 _ROUNDING = 1e-16
 
 
-def _error_curves(solution: Solution) -> dict[str, Any]:
+def error_curves(solution: Solution) -> dict[str, Any]:
     newton, adaptive = solution.references.get("implicit"), solution.references.get("adaptive")
     classical = "Discretization error" if solution.stats["method"] in ("vqa", "implicit") else "Error"
     pairs = {
@@ -28,7 +28,7 @@ def _error_curves(solution: Solution) -> dict[str, Any]:
 
 
 def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Plot | None:
-    curves = [_error_curves(solution) for solution in solutions]
+    curves = [error_curves(solution) for solution in solutions]
     kinds = list(dict.fromkeys(kind for each in curves for kind in each))
     if not kinds:
         return None

@@ -23,6 +23,7 @@ _RESULT_FILES = (
     "report.html",
     "results.csv",
     "fit.json",
+    "fitted.toml",
     "checkpoints",
     "cases",
 )

@@ -1,0 +1,79 @@
+"""How a run responds to one quantity."""
+
+from typing import Any
+
+import numpy as np
+
+from qzombie.api import attempt, with_flags
+from qzombie.common import values
+from qzombie.common.errors import InputError, SolverError, located, unknown
+from qzombie.common.solution import CONVERGED, Solution
+from qzombie.models.scenario import Scenario
+
+TOTAL = "total"
+
+
+def value_of(scenario: Scenario, name: str) -> float:
+    """A parameter, an initial value, the `order`, or the initial `total` (also called N)."""
+    known: dict[str, object] = {
+        TOTAL: sum(scenario.initial),
+        "N": sum(scenario.initial),
+        "order": scenario.orders[0],
+    }
+    known |= dict(zip(scenario.names, scenario.initial, strict=True)) | dict(scenario.parameters)
+    if name not in known:
+        raise unknown(
+            "parameter or compartment", name, [*scenario.parameters, *scenario.names, "order", TOTAL]
+        )
+    if not isinstance(value := known[name], float):
+        raise InputError(
+            f"{name} is not a single number but {value!r}. Vary a number, or --set it to one first."
+        )
+    return value
+
+
+def varied(scenario: Scenario, name: str, value: float) -> Scenario:
+    """With `value` for a name that `value_of` knows. A new total scales every initial value."""
+    if name in scenario.parameters or name in scenario.names:
+        return scenario.replace(set={name: value})
+    if name == "order":
+        return scenario.replace(order=value)
+    if not (total := value_of(scenario, name)):
+        raise InputError("the initial values add up to 0, so their total cannot be scaled. Vary one of them.")
+    return scenario.replace(
+        set={n: x * value / total for n, x in zip(scenario.names, scenario.initial, strict=True)}
+    )
+
+
+def simulate(scenario: Scenario, tol: float = 1e-7) -> Solution:
+    """The adaptive solution at the first order."""
+    solution = attempt(scenario.replace(method="adaptive", tol=tol), scenario.orders[0])
+    if solution.status != CONVERGED:
+        raise SolverError(solution.status)
+    return solution
+
+
+def final_state(scenario: Scenario | str, **flags: Any) -> dict[str, float]:
+    """Each compartment at the end time. `flags` are those of `Scenario.replace`."""
+    solution = simulate(with_flags(scenario, flags), 1e-9)
+    return dict(zip(solution.names, solution.y[-1].tolist(), strict=True))
+
+
+def time_to_fall(
+    scenario: Scenario | str, compartment: str, share: float = 0.95, **flags: Any
+) -> float | None:
+    """When `compartment` has first lost `share` of its initial value; None if not by the end time."""
+    from scipy.optimize import brentq
+
+    with located("share"):
+        share = values.between(share, 1e-9, 1)
+    solution = simulate(with_flags(scenario, flags), 1e-9)
+    curve = solution[compartment]
+    if curve[0] <= 0:
+        raise InputError(
+            f"{compartment} starts at {curve[0]:g}, so it cannot fall by a share. Choose another."
+        )
+    level, column = (1 - share) * curve[0], solution.names.index(compartment)
+    if not (below := np.flatnonzero(curve <= level)).size:
+        return None
+    return float(brentq(lambda t: solution(t)[column] - level, *solution.t[below[0] - 1 : below[0] + 1]))

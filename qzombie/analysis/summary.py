@@ -1,0 +1,142 @@
+"""`analyze`: everything that follows from a model's declaration."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qzombie.analysis import stability
+from qzombie.analysis.equilibria import disease_free_state, family_dimension, find_equilibria
+from qzombie.analysis.existence import existence_bound
+from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
+from qzombie.analysis.roles import find_roles
+from qzombie.api import with_flags
+from qzombie.common.arrays import Array
+from qzombie.models.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The fields are the keys of `qzombie analyze --json`, described in docs/analysis.md."""
+
+    operator: str
+    order: float
+    at: float
+    infected: list[str]
+    r0: float | None
+    r0_formula: str | None
+    r0_symbols: dict[str, float]
+    r0_reason: str | None
+    disease_free: dict[str, float] | None
+    eigenvalues: list[list[float]]
+    stability: str | None
+    equilibria: list[dict[str, Any]]
+    conserved: list[dict[str, Any]]
+    existence: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+@np.errstate(all="ignore")
+def analyze(
+    scenario: Scenario | str,
+    *,
+    at: float = 0.0,
+    infected: Sequence[str] | None = None,
+    full: bool = True,
+    **flags: Any,
+) -> Analysis:
+    """Analyse a scenario at its first order, or at `order`, with its rates frozen at time `at`.
+
+    `infected` names the infected compartments, if they are not to be inferred. `flags` are those of
+    `Scenario.replace`. Without `full`, the slow parts are skipped: R0's formula and the other equilibria.
+    """
+    frozen = Frozen(with_flags(scenario, flags), at)
+    roles = find_roles(frozen, infected)
+    state, known, r0, formula = None, [], None, None
+    reason: str | None = "no flow is an infection. If one is, name the infected compartments with --infected"
+    if roles.infections:
+        state, obstacle = disease_free_state(frozen, roles)
+        reason = f"there is no disease-free equilibrium: {obstacle}"
+        if obstacle is None:
+            known = [state]
+            r0, reason = reproduction_number(frozen, roles, state)
+            formula = reproduction_formula(frozen, roles, state) if full and r0 is not None else None
+    equilibria = [
+        _described(frozen, x, roles.infected) for x in (find_equilibria(frozen, known) if full else known)
+    ]
+    first = equilibria[0] if equilibria and (known or state is None) else {}
+    return Analysis(
+        operator=frozen.operator.name,
+        order=frozen.operator.order,
+        at=frozen.at,
+        infected=[frozen.names[i] for i in roles.infected],
+        r0=r0,
+        r0_formula=formula.text if formula else None,
+        r0_symbols=formula.symbols if formula else {},
+        r0_reason=reason,
+        disease_free=None if state is None else frozen.named(state),
+        eigenvalues=first.get("eigenvalues", []) if state is None else _pairs(frozen.jacobian(state)),
+        stability=first.get("stability"),
+        equilibria=equilibria,
+        conserved=[
+            {
+                "weights": {n: w for n, w in frozen.named(law).items() if w},
+                "total": float(law @ frozen.initial),
+            }
+            for law in frozen.conserved
+        ],
+        existence=existence_bound(frozen),
+    )
+
+
+def _pairs(jacobian: Array) -> list[list[float]]:
+    values = stability.spectrum(jacobian) if np.isfinite(jacobian).all() else ()
+    return [[float(value.real), float(value.imag)] for value in values]
+
+
+def _described(frozen: Frozen, x: Array, infected: list[int]) -> dict[str, Any]:
+    pairs, operator = _pairs(frozen.jacobian(x)), frozen.operator
+    values = np.array([complex(*pair) for pair in pairs])
+    laws, family = len(frozen.conserved), family_dimension(frozen, x)
+    verdict = stability.verdict(values, operator, laws + family) if pairs else "undecided"
+    unphysical = bool(pairs) and stability.unphysical(values, operator)
+    notes = []
+    if laws:
+        notes.append(f"Zero eigenvalues from conserved totals: {laws}. They do not bear on stability.")
+    if family:
+        notes.append(
+            f"Zero eigenvalues from a {'line' if family == 1 else 'surface'} of equilibria through this one: "
+            f"{family}. A disturbance can end elsewhere on it, where stability may differ."
+        )
+    if verdict == "undecided":
+        notes.append("An eigenvalue lies on the boundary of stability, so the linearization cannot decide.")
+    if unphysical:
+        notes.append(
+            f"A real eigenvalue exceeds 1/a = {1 / operator.a:.4g}. The argument test would say "
+            "stable, for a "
+            "branch that is not physical: a disturbance jumps far away at once, or has no solution."
+        )
+    elif verdict == "stable" and (values.real > 0).any():
+        notes.append("At order 1 it would be unstable: the memory damps it.")
+    kind = (
+        "empty"
+        if not x.any()
+        else "other"
+        if not infected
+        else "endemic"
+        if x[infected].any()
+        else "disease-free"
+    )
+    return {
+        "kind": kind,
+        "state": frozen.named(x),
+        "eigenvalues": pairs,
+        "stability": verdict,
+        "unphysical": unphysical,
+        "notes": notes,
+    }

@@ -1,0 +1,99 @@
+"""The values of a quantity at which the disease-free equilibrium changes stability."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from qzombie.analysis import stability
+from qzombie.analysis.equilibria import disease_free_state
+from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.response import value_of, varied
+from qzombie.analysis.roles import find_roles
+from qzombie.api import with_flags
+from qzombie.common.errors import InputError
+from qzombie.models.scenario import Scenario
+
+_SAMPLES = 49
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """`value` is None where there is no threshold; `description` then says why."""
+
+    name: str
+    value: float | None
+    stable_above: bool | None
+    description: str
+
+
+@np.errstate(all="ignore")
+def threshold(
+    scenario: Scenario | str,
+    name: str,
+    *,
+    between: tuple[float, float] | None = None,
+    at: float = 0.0,
+    infected: Sequence[str] | None = None,
+    **flags: Any,
+) -> Threshold:
+    """The threshold of a parameter, an initial value, `order` or `total` that is nearest to its own value.
+
+    The search runs from 0 to a million times that value, or `between` two others.
+    """
+    scenario = with_flags(scenario, flags)
+    own = value_of(scenario, name)
+    if between:
+        grid = np.linspace(min(between), max(between), _SAMPLES)
+    elif name == "order":
+        grid = np.linspace(0.02, 1, _SAMPLES)
+    else:
+        grid = np.sort(np.append(0, (own or 1.0) * np.geomspace(1e-6, 1e6, _SAMPLES)))
+    # With a value other than 0, which would hide the flows that it belongs to.
+    roles = find_roles(Frozen(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at), infected)
+    if not roles.infections:
+        return Threshold(name, None, None, "no flow is an infection, so there is no disease-free equilibrium")
+    obstacles = []
+
+    def is_stable(value: float) -> bool | None:
+        try:
+            frozen = Frozen(varied(scenario, name, value), at)
+        except InputError as error:
+            obstacles.append(str(error))
+            return None
+        state, obstacle = disease_free_state(frozen, roles)
+        block = frozen.jacobian(state)[np.ix_(roles.infected, roles.infected)]
+        if obstacle or not np.isfinite(block).all():
+            obstacles.append(obstacle or "the rates are not finite")
+            return None
+        values = stability.spectrum(block)
+        found = stability.margin(values, frozen.operator)
+        return None if found > 0 and (values == 0).any() else found > 0
+
+    decided = [(value, verdict) for value in grid.tolist() if (verdict := is_stable(value)) is not None]
+    changes = [(low, high, above) for (low, below), (high, above) in pairwise(decided) if below != above]
+    if not decided:
+        return Threshold(
+            name,
+            None,
+            None,
+            f"there is no disease-free equilibrium to judge: {(obstacles or ['it is neutral'])[-1]}",
+        )
+    if not changes:
+        span = f"every {name} from {decided[0][0]:.3g} to {decided[-1][0]:.3g}"
+        return Threshold(
+            name, None, None, f"the disease-free equilibrium is {'un' * (not decided[0][1])}stable for {span}"
+        )
+    low, high, above = min(changes, key=lambda change: min(abs(change[0] - own), abs(change[1] - own)))
+    for _ in range(60):
+        middle = (low + high) / 2
+        if math.isclose(low, high, rel_tol=1e-11) or (verdict := is_stable(middle)) is None:
+            break
+        low, high = (low, middle) if verdict == above else (middle, high)
+    side = "above" if above else "below"
+    return Threshold(
+        name, middle, above, f"the disease-free equilibrium is stable for {name} {side} {middle:.7g}"
+    )

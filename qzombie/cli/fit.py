@@ -1,0 +1,61 @@
+"""`qzombie fit`."""
+
+import dataclasses
+from argparse import Namespace
+from pathlib import Path
+
+from qzombie.cli.arguments import pairs, scenario_from
+from qzombie.cli.terminal import note, print_table, say
+from qzombie.common import values
+from qzombie.common.errors import located
+from qzombie.common.files import FORMAT, to_json, write_json, write_text
+from qzombie.report.fit_report import estimates_table, order_verdict, write_fit_report
+from qzombie.studies.fitting import fit
+from qzombie.studies.outputs import claimed, default_folder, refuse_overwrite, remove_results, write_table
+
+_PASSED_ON = ("loss", "starts", "seed", "time", "start", "until", "dates", "decimal", "repeats", "sheet")
+
+
+def execute(args: Namespace) -> int:
+    scenario = scenario_from(args)
+    out = args.out or default_folder(f"fit-{scenario.name}")
+    if not args.overwrite:
+        refuse_overwrite(out)
+    with located("--forecast"):
+        forecast = values.between(args.forecast or 0, 0, 1e12)
+    result = fit(
+        scenario,
+        args.data,
+        observe=pairs("--observe", args.observe),
+        free=args.free,
+        bounds={name: tuple(span.split(":")) for name, span in pairs("--bounds", args.bounds or ()).items()},  # type: ignore[misc]
+        where=pairs("--where", args.where or ()),
+        encoding=args.text_encoding,
+        **{name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None},
+    )
+    data = Path(args.data).name
+    result.scenario = dataclasses.replace(
+        result.scenario.replace(end=result.scenario.end + forecast),
+        source=f"{scenario.name}, fitted to {data}",
+    )
+    curves = result.predict(forecast)
+    with claimed(out):
+        remove_results(out, ["fit"])
+        write_json(out / "fit.json", {"format": FORMAT} | result.to_dict(), indent=1)
+        write_text(out / "fitted.toml", result.scenario.to_toml())
+        write_table(out / "fitted.csv", list(curves.columns), curves.itertuples(index=False))
+        if not args.no_report:
+            write_fit_report(out, result, data, forecast)
+    for warning in result.warnings:
+        note(f"warning: {warning}")
+    if args.json:
+        print(to_json(result.to_dict(), indent=1))
+        return 0
+    print_table(*estimates_table(result))
+    if result.order_comparison:
+        say(f"\n{order_verdict(result)}")
+    say(
+        f"\nThe fitted scenario is {out / 'fitted.toml'}"
+        + ("" if args.no_report else f". Open {out / 'report.html'}")
+    )
+    return 0

@@ -1,0 +1,56 @@
+"""`qzombie plot`."""
+
+from argparse import Namespace
+from itertools import count
+
+from qzombie import report
+from qzombie.cli.arguments import scenario_from, value_range
+from qzombie.cli.terminal import say
+from qzombie.common import values
+from qzombie.common.errors import InputError, located
+from qzombie.common.files import replacing
+from qzombie.common.plotting import Plot
+from qzombie.studies.outputs import RESULTS
+
+KINDS = ("phase", "threshold", "final", "fall", "compare", "flows")
+
+
+def execute(args: Namespace) -> int:
+    kind = values.choice(args.kind, "kind of plot", KINDS)
+    out = args.out or next(
+        p for n in count(1) if not (p := RESULTS / f"{kind}{f'-{n}' * (n > 1)}.png").exists()
+    )
+    with located(f"--out {out}"):
+        form = values.choice(out.suffix[1:], "file type", ("png", "pdf", "svg"))
+        if out.exists() and not args.overwrite:
+            raise InputError("it exists. Choose another file, or add --overwrite.")
+    figure = _figure(kind, args)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(out, "wb") as file:
+        figure.savefig(file, format=form, dpi=200)
+    say(f"Wrote {out}")
+    return 0
+
+
+def _figure(kind: str, args: Namespace) -> Plot:
+    scenarios = [scenario_from(args, source) for source in args.scenario]
+    first, alone = scenarios[0], len(scenarios) == 1
+    if kind == "compare":
+        return report.side_by_side(first if alone else scenarios)
+    if not alone and kind not in ("final", "fall"):
+        raise InputError(f"plot {kind} takes one scenario, and {len(scenarios)} were given.")
+    if kind == "phase":
+        return report.phase_portrait(first, args.x, args.y)
+    if kind == "flows":
+        return report.flow_diagram(first, at=args.at)
+    if not (args.of and args.against):
+        raise InputError(f"plot {kind} needs --of NAME and --against NAME=LOW:HIGH.")
+    name, grid = value_range(args.against)
+    if kind == "threshold":
+        return report.threshold_diagram(first, args.of, name, grid, at=args.at)
+    several = first if alone else dict(zip(args.scenario, scenarios, strict=True))
+    if kind == "final":
+        return report.final_value_plot(several, args.of, name, grid)
+    with located("--share"):
+        share = values.between(args.share, 1e-9, 1)
+    return report.time_to_fall_plot(several, args.of, name, grid, share)

@@ -1,0 +1,136 @@
+"""Running the hybrid solver from the page, in a thread, on simulators alone."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+from bokeh.layouts import column
+from bokeh.models import Button, Select, TextInput
+
+from qzombie.api import attempt
+from qzombie.backends import get_backend
+from qzombie.circuits.ansatz import ANSATZES
+from qzombie.common import values
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, SolverError
+from qzombie.common.solution import CONVERGED, Solution
+from qzombie.explorer.widgets import Complaint, label, wrapping
+from qzombie.hybrid.optimizers import OPTIMIZERS
+from qzombie.models.scenario import Scenario
+
+SIMULATORS = ["native", "aer"]
+SIMULATORS += ["aer:fake_manila", "aer:fake_fez"] if find_spec("qiskit_ibm_runtime") else []
+SIMULATORS += ["pennylane"] if find_spec("pennylane") else []
+_CHOICES = {"backend": SIMULATORS, "ansatz": list(ANSATZES), "optimizer": list(OPTIMIZERS)}
+
+
+class _Cancellable:
+    def __init__(self, name: str, cancelled: threading.Event) -> None:
+        self._backend, self._cancelled = get_backend(name), cancelled
+        self.default_shots = getattr(self._backend, "default_shots", None)
+
+    def measure(self, circuit: Any, angles: Array, shots: int | None, seed: int) -> Array:
+        if self._cancelled.is_set():
+            raise SolverError("cancelled")
+        return self._backend.measure(circuit, angles, shots, seed)
+
+
+class HybridPanel:
+    def __init__(
+        self,
+        later: Callable[[Callable[[], None]], Any],
+        scenario: Callable[[], Scenario],
+        show: Callable[[Solution | None], None],
+    ) -> None:
+        self._later, self._scenario, self._show = later, scenario, show
+        self.solution: Solution | None = None
+        self._cancelled = threading.Event()
+        self._choices = {
+            name: Select(
+                title=name.title(),
+                value=options[0],
+                options=list(options),
+                width=130,
+                name=name,
+                css_classes=[name],
+            )
+            for name, options in _CHOICES.items()
+        }
+        self._shots = TextInput(title="Shots", placeholder="exact", width=80, css_classes=["shots"])
+        self._run = Button(label="Run hybrid solver", button_type="primary")
+        self._cancel = Button(label="Cancel", disabled=True)
+        self._status, self._complaint = label(name="hybrid status"), Complaint("complaint hybrid")
+        self._run.on_click(self._start)
+        self._cancel.on_click(lambda: self.reset("Cancelled."))
+        controls = wrapping(*self._choices.values(), self._shots, self._run, self._cancel)
+        self.layout = column(controls, self._complaint.div, self._status, sizing_mode="stretch_width")
+
+    def stop(self) -> None:
+        self._cancelled.set()
+
+    def reset(self, status: str = "") -> None:
+        """Drop the run and its result, as when the model that they belong to has changed."""
+        self.stop()
+        self._run.disabled, self._cancel.disabled, self._status.text = False, True, status
+        self._complaint.show()
+        if self.solution:
+            self.solution = None
+            self._show(None)
+
+    def _start(self) -> None:
+        self.reset()
+        try:
+            # The browser can send any text, and alter a widget's own list too.
+            flags: dict[str, Any] = {
+                name: values.choice(select.value, name, _CHOICES[name])
+                for name, select in self._choices.items()
+            }
+            scenario = self._scenario().replace(
+                method="vqa", shots=self._shots.value.strip() or None, **flags
+            )
+        except InputError as error:
+            self._complaint.show(str(error))
+            return
+        self._cancelled = threading.Event()
+        self._run.disabled, self._cancel.disabled, self._status.text = True, False, "Running: 0%"
+        threading.Thread(target=self._work, args=(scenario, self._cancelled), daemon=True).start()
+
+    def _work(self, scenario: Scenario, cancelled: threading.Event) -> None:
+        shown = [0]
+
+        def post(action: Callable[[], Any]) -> None:
+            if not cancelled.is_set():
+                self._later(lambda: None if cancelled.is_set() else action())
+
+        def progress(share: float) -> None:
+            if (percent := int(100 * share)) > shown[0]:
+                shown[0] = percent
+                post(partial(self._status.update, text=f"Running: {percent}%"))
+
+        try:
+            scenario = scenario.replace(backend=_Cancellable(scenario.settings.backend, cancelled))
+            solution = attempt(scenario, scenario.orders[0], progress=progress)
+            post(
+                partial(
+                    self._finish,
+                    solution,
+                    "" if solution.status == CONVERGED else f"Failed: {solution.status}",
+                )
+            )
+        except Exception as error:  # Otherwise the page would wait for ever.
+            post(partial(self._finish, None, str(error)))
+
+    def _finish(self, solution: Solution | None, complaint: str) -> None:
+        stats = solution.stats if solution and not complaint else {}
+        errors = [
+            f"{key} error {value:.1e}"
+            for key in ("solver", "discretization")
+            if (value := stats.get(f"{key}_error")) is not None
+        ]
+        cost = f"{stats.get('circuit_evaluations', 0):,} circuit evaluations"
+        self.reset(f"Converged (circles): {', '.join(errors)}; {cost}." if stats else "")
+        self._complaint.show(complaint)
+        self.solution = solution
+        self._show(solution)

@@ -1,0 +1,83 @@
+"""What the page shows of one scenario. Nothing here knows of widgets."""
+
+import base64
+import dataclasses
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from qzombie.analysis import analyze
+from qzombie.analysis.response import simulate
+from qzombie.api import attempt
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, SolverError, located
+from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
+from qzombie.common.plotting import compartments_figure
+from qzombie.common.solution import CONVERGED, Solution
+from qzombie.models.loading import load
+from qzombie.models.scenario import Scenario
+from qzombie.report.plots import smooth_times
+from qzombie.studies.folder import trajectory_lines
+
+_PATIENCE_SECONDS = 5.0
+
+
+class View(NamedTuple):
+    scenario: Scenario
+    t: Array
+    y: Array
+    r0: str
+    stability: str
+    warnings: list[str]
+
+
+def opened(scenario: Scenario) -> Scenario:
+    """At its first order. Of its solver settings only the scheme stays, so a file cannot choose a device."""
+    first = scenario.replace(order=scenario.order_value(scenario.orders[0]))
+    return dataclasses.replace(first, solver={"scheme": scenario.settings.scheme})
+
+
+def uploaded(name: str, encoded: str) -> Scenario:
+    with located(name):
+        if len(data := base64.b64decode(encoded)) > MAX_TEXT_BYTES:
+            raise InputError(
+                f"the file is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right one?"
+            )
+        return load({"name": Path(name).stem} | parse_toml(decode(data)))
+
+
+def compute(scenario: Scenario) -> View:
+    """Raises InputError or SolverError, so that the page can keep its last plot."""
+    deadline: list[float] = []
+
+    def watch(share: float) -> None:
+        # Timed from the first report, which comes after any compilation.
+        deadline.append(time.monotonic())
+        if deadline[-1] - deadline[0] > _PATIENCE_SECONDS:
+            raise SolverError(
+                "these values take too long to solve here. Use `qzombie run --method adaptive`."
+            )
+
+    coarse = scenario.replace(method="adaptive", tol=1e-6, step=scenario.end / 500)
+    solution = attempt(coarse, scenario.orders[0], progress=watch)
+    if solution.status != CONVERGED:
+        raise SolverError(solution.status)
+    try:
+        found = analyze(scenario, full=False)
+        r0 = f"R0 = {found.r0:.4g}" if found.r0 is not None else f"No R0: {found.r0_reason}."
+        stability = f"The disease-free equilibrium is {found.stability}." if found.stability else ""
+    except InputError as error:
+        r0, stability = f"No R0: {error}", ""
+    t = smooth_times(scenario.end)
+    return View(scenario, t, solution(t), r0, stability, solution.stats["warnings"])
+
+
+def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[str, bytes]:
+    """A file's name and content: of the hybrid result if one is shown, and otherwise of the classical one."""
+    if kind == "scenario":
+        return f"{scenario.name}.toml", scenario.to_toml().encode()
+    solution = hybrid or simulate(scenario, 1e-8)
+    name = f"{scenario.name}-{solution.stats['method']}"
+    if kind == "figure":
+        return f"{name}.png", compartments_figure([solution], scenario.units).png()
+    return f"{name}.csv", "".join(trajectory_lines([solution], scenario.names)).encode()

@@ -1,0 +1,120 @@
+"""Widgets that the page uses more than once."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Div, Slider, TextInput
+
+_RED = "#b3400a"
+
+
+def label(text: str = "", name: str | None = None, **styles: str) -> Div:
+    """Shown as text, never as HTML or TeX."""
+    css: Any = {key.replace("_", "-"): value for key, value in styles.items()} | {"overflow-wrap": "anywhere"}
+    return Div(
+        text=text,
+        name=name,
+        render_as_text=True,
+        disable_math=True,
+        sizing_mode="stretch_width",
+        styles=css,
+        margin=(2, 5),
+    )
+
+
+def heading(text: str) -> Div:
+    return label(text, font_weight="600", padding_top="6px")
+
+
+class Complaint:
+    """A message that takes no room until there is one."""
+
+    def __init__(self, name: str) -> None:
+        self.div = label(name=name, color=_RED)
+        self.div.visible = False
+
+    def show(self, text: str = "") -> None:
+        self.div.update(text=text, visible=bool(text))
+
+
+def wrapping(*children: Any) -> Any:
+    return row(*children, sizing_mode="stretch_width", styles={"flex-wrap": "wrap", "align-items": "end"})
+
+
+class Field:
+    """A slider and a box for one value. `apply` takes the new value, and returns a complaint or ""."""
+
+    def __init__(
+        self,
+        name: str,
+        value: float | str,
+        span: tuple[float, float],
+        apply: Callable[[float | str], str],
+        later: Callable[[Callable[[], None]], Any],
+    ) -> None:
+        self._apply, self._later, self._echo, self._pending = apply, later, False, False
+        self.complaint = Complaint(f"complaint {name}")
+        numeric = isinstance(value, float)
+        self._box = TextInput(
+            value=_text(value), width=84 if numeric else 215, margin=(1, 5), css_classes=[f"box-{name}"]
+        )
+        self._slider = Slider(
+            name=f"slider {name}",
+            css_classes=[f"slider-{name}"],
+            start=span[0],
+            end=span[1],
+            step=10.0 ** math.floor(math.log10((span[1] - span[0]) / 90)),
+            value=value if numeric else span[0],
+            title=None,
+            show_value=False,
+            visible=numeric,
+            sizing_mode="stretch_width",
+            margin=(9, 8, 0, 8),
+        )
+        self._slider.on_change("value", self._slid)
+        self._box.on_change("value", self._typed)
+        title = label(name, padding_top="5px")
+        title.update(sizing_mode=None, width=62)
+        self.layout = column(
+            row(title, self._slider, self._box, sizing_mode="stretch_width"),
+            self.complaint.div,
+            sizing_mode="stretch_width",
+        )
+
+    def _slid(self, attribute: str, old: float, new: float) -> None:
+        # A drag sends many values. Only the last that has arrived is solved for.
+        if not (self._echo or self._pending):
+            self._pending = True
+            self._later(self._settle)
+
+    def _settle(self) -> None:
+        self._pending, value = False, float(f"{self._slider.value:.10g}")
+        self._quietly(self._box, value=_text(value))
+        self.complaint.show(self._apply(value))
+
+    def _typed(self, attribute: str, old: str, new: str) -> None:
+        if self._echo:
+            return
+        self.complaint.show(complaint := self._apply(new))
+        try:
+            value = float(new)
+        except ValueError:
+            return
+        if not complaint:
+            self._quietly(
+                self._slider,
+                start=min(self._slider.start, value),
+                end=max(self._slider.end, value),
+                value=value,
+            )
+
+    def _quietly(self, widget: Any, **changes: Any) -> None:
+        self._echo = True
+        widget.update(**changes)
+        self._echo = False
+
+
+def _text(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.8g}"

@@ -1,0 +1,1 @@
+"""`qzombie reproduce`: each paper's kinds of figure redrawn, and its claims set against a computation."""

@@ -1,0 +1,1 @@
+"""Reading observed data as agencies and spreadsheets save it."""

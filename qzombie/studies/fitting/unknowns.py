@@ -1,0 +1,120 @@
+"""The quantities being fitted, and the coordinates in which they are searched."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.common import values
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.models.scenario import Phase, Scenario
+
+LOWEST_ORDER = 0.05
+# A positive value is searched within this factor of its start, unless bounds say otherwise.
+_REACH = 1e9
+
+
+class _Unknown(NamedTuple):
+    """`target` is `order`, a compartment or a parameter; with `phase`, that parameter in that phase."""
+
+    target: str
+    phase: int | None
+    start: float
+    low: float
+    high: float
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.target != "order" and self.low > 0
+
+    @property
+    def unit(self) -> float:
+        span = self.high - self.low
+        return 1.0 if self.target == "order" else abs(self.start) or (span / 10 if span < math.inf else 1.0)
+
+
+class Unknowns:
+    """Positive values are searched by their logarithm, and others in units of their start."""
+
+    def __init__(
+        self, scenario: Scenario, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]
+    ) -> None:
+        self.names = list(dict.fromkeys(names))
+        for name in bounds:
+            if name not in self.names:
+                raise InputError(f"bounds: {unknown('free value', name, self.names)}")
+        with located("free"):
+            self._each = [_bounded(_find(scenario, name), name, bounds.get(name)) for name in self.names]
+        self.logarithmic = np.array([each.logarithmic for each in self._each], dtype=bool)
+        self._units = np.array([each.unit for each in self._each])
+        self.start = self.encode([each.start for each in self._each])
+        self.low = self.encode([each.low for each in self._each])
+        self.high = self.encode([each.high for each in self._each])
+
+    def encode(self, natural: Sequence[float]) -> Array:
+        numbers = np.array(natural, dtype=float)
+        return np.where(
+            self.logarithmic, np.log(np.where(self.logarithmic, numbers, 1.0)), numbers / self._units
+        )
+
+    def decode(self, point: Array) -> dict[str, float]:
+        natural = np.where(self.logarithmic, np.exp(np.minimum(point, 700)), point * self._units)
+        return dict(zip(self.names, natural.tolist(), strict=True))
+
+    def apply(self, scenario: Scenario, point: Array) -> Scenario:
+        changes, phases, order = {}, list(scenario.phases), None
+        for each, value in zip(self._each, self.decode(point).values(), strict=True):
+            if each.phase is not None:
+                phases[each.phase] = Phase(
+                    phases[each.phase].start, {**phases[each.phase].changes, each.target: value}
+                )
+            elif each.target == "order":
+                order = value
+            else:
+                changes[each.target] = value
+        return dataclasses.replace(scenario, phases=tuple(phases)).replace(set=changes, order=order)
+
+
+def _find(scenario: Scenario, name: str) -> _Unknown:
+    if name == "order":
+        order = scenario.orders[0]
+        assert not isinstance(order, tuple)
+        return _Unknown(name, None, order, LOWEST_ORDER, 1.0)
+    places: dict[str, tuple[str, int | None, object]] = {
+        n: (n, None, v) for n, v in scenario.parameters.items()
+    }
+    places |= {n: (n, None, v) for n, v in zip(scenario.names, scenario.initial, strict=True)}
+    for index, phase in enumerate(scenario.phases):
+        places |= {f"{n}@{phase.start:g}": (n, index, v) for n, v in phase.changes.items()}
+    # I0 and I(0) are how papers write the initial value of I.
+    bare = re.sub(r"\(0\)$|_?0$", "", name)
+    key = bare if name not in places and bare in scenario.names else name
+    if key not in places:
+        raise unknown("parameter or compartment", name, [*places, "order"])
+    target, position, start = places[key]
+    if not isinstance(start, float):
+        raise InputError(f"{name} is the expression {shown(start)}. Free a number in it, or --set it to one.")
+    if start > 0:
+        return _Unknown(target, position, start, start / _REACH, start * _REACH)
+    return _Unknown(target, position, start, -math.inf if start else 0.0, math.inf)
+
+
+def _bounded(found: _Unknown, name: str, bounds: tuple[float, float] | None) -> _Unknown:
+    if bounds is not None:
+        with located(f"the bounds of {name}"):
+            if not isinstance(bounds, list | tuple) or len(bounds) != 2:
+                raise InputError(f"{shown(bounds)} is not a pair. Give LOW:HIGH, or (low, high) in Python.")
+            low, high = (
+                default if given in (None, "", math.inf, "inf") else values.number(given)
+                for given, default in zip(bounds, (found.low, found.high), strict=True)
+            )
+            if low >= high or (found.target == "order" and not (low >= 0 and high <= 1)):
+                raise InputError(
+                    f"{low:g} to {high:g} is no range for it. Give the lower first; orders are in (0, 1]."
+                )
+        found = found._replace(low=min(found.low, high / 2) if low == 0 < found.low else low, high=high)
+    return found._replace(start=min(max(found.start, found.low), found.high))
