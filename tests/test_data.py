@@ -167,6 +167,7 @@ def test_ambiguity_names_the_flag_that_settles_it(text, message, options, t, val
         (table().replace("987", "<5"), "line 3: '<5' is not a number"),
         (table().replace("1204", "1,204"), "line 4 has 3 cells"),
         (table().replace("2020-03-11", "2020-13-45"), "line 4: '2020-13-45'"),
+        (table().replace("2020-03-11", "#REF!"), "line 4: '#REF!'"),
         (table().replace("987", '"987'), "quote"),
         (table(head=("date", "Faelle")), "Did you mean 'Faelle'"),
         ("date,Fälle\n", "no rows"),
@@ -175,7 +176,7 @@ def test_ambiguity_names_the_flag_that_settles_it(text, message, options, t, val
         (b"\xd0\xcf\x11\xe0 old", "xlsx"),
         (b"PK\x03\x04 broken", "not a readable"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_bad_data_are_refused_with_the_place(text, message):
     with pytest.raises(InputError, match=f"^d.csv: .*{message}"):

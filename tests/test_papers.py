@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import qzombie
+from qzombie.api import attempt
 from qzombie.report.papers import movie, quantum, quarantine, thesis
 from qzombie.studies import published
 
@@ -38,10 +39,16 @@ def test_the_thesis_r0_and_its_reduced_stability():
 )
 def test_verdicts(paper, verdicts, monkeypatch):
     monkeypatch.setattr(quantum, "STEP_COUNTS", (3,))
+    # The six full hybrid runs have a test of their own.
+    monkeypatch.setattr(
+        quantum, "attempt", lambda case, order: attempt(case.replace(end=0.4, tol=1e-5), order)
+    )
     monkeypatch.setattr(
         quantum,
         "measure_scaling",
-        lambda case, steps, measure=quantum.measure_scaling: measure(case.replace(tol=1e-3), steps),
+        lambda case, steps, measure=quantum.measure_scaling: measure(
+            case.replace(tol=0.01, optimizer="gauss-newton"), steps
+        ),
     )
     found = "".join("y" if claim.holds else "n" for claim in paper.chapter().claims)
     assert found[: len(verdicts)] == verdicts

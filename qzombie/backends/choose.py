@@ -3,6 +3,7 @@
 from typing import Any
 
 from qzombie.backends.protocol import Backend
+from qzombie.circuits.library import load_qiskit
 from qzombie.common.errors import InputError, shown, unknown
 
 _FORMS = ("native", "aer", "aer:fake_fez", "pennylane", "pennylane:DEVICE", "ibm:NAME", "ibm:least-busy")
@@ -19,6 +20,7 @@ def get_backend(choice: Any, **ibm_settings: Any) -> Backend:
 
     An `ibm:` name takes `folder`, `confirmed`, `max_qpu_seconds`, `ibm_mode` and `ibm_options`.
     """
+    load_qiskit()
     packages = {kind.__module__.partition(".")[0] for kind in type(choice).__mro__}
     if hasattr(choice, "measure"):
         return choice

@@ -21,6 +21,8 @@ def read_qasm(path: Path) -> QuantumCircuit:
     from qiskit import qasm3
 
     text = decode(read_bytes(path, MAX_QASM_BYTES), comment="//")
+    if not text.strip():
+        raise InputError("the file is empty. Start from one of the files in circuits/.")
     if register := re.search(r"\b(?:qubit|bit|[qc]reg\s+\w+)\s*\[\s*\d{4,}\s*\]", text):
         raise InputError(
             f"{register[0][:40]} is far too large for an ansatz. Declare only the qubits it uses."

@@ -18,7 +18,7 @@ def execute(args: Namespace) -> int:
     if path.parent == CATALOGUE and "\nbase = " not in "\n" + path.read_text(encoding="utf-8"):
         text = path.read_text(encoding="utf-8")  # With its comments.
     if args.out is None:
-        sys.stdout.write(text)
+        sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal is.
         return 0
     try:
         with args.out.open("x", encoding="utf-8") as file:

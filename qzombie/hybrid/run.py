@@ -8,6 +8,7 @@ import numpy as np
 
 from qzombie.backends import get_backend
 from qzombie.circuits.ansatz import ANSATZES, choose_ansatz
+from qzombie.circuits.library import load_qiskit
 from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.reach import Ansatz
 from qzombie.common.arrays import Array
@@ -45,6 +46,7 @@ class Parts(NamedTuple):
 
 def choose_parts(problem: Problem, settings: Settings) -> Parts:
     """Everything but the backend. A choice that cannot work is refused here, before any measurement."""
+    load_qiskit()
     size, chosen = len(problem.names), settings.used()
     if len(problem.times) > MAX_STEPS + 1:
         raise InputError(

@@ -18,6 +18,8 @@ from qzombie.common.files import read_bytes, unicode_encoding
 MAX_BYTES = 50_000_000
 MAX_ROWS = 1_000_000
 _HEADER_WITHIN = 200
+# Not a spreadsheet's #REF! or ####, which stand in for a value.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")
 _CODE_PAGES = (
     "cp1252",
     "cp1250",
@@ -41,6 +43,10 @@ def folded(cell: object) -> str:
     return " ".join(re.sub("[\u200b\u200e\u200f\ufeff]", "", text).split()).casefold()
 
 
+def _key(title: object) -> str:
+    return folded(title).replace(" ", "_")
+
+
 @dataclass(frozen=True)
 class Grid:
     header: list[str]
@@ -49,7 +55,7 @@ class Grid:
 
     def column(self, name: str) -> int:
         exact = [i for i, title in enumerate(self.header) if title.strip() == name.strip()]
-        found = exact or [i for i, title in enumerate(self.header) if folded(title) == folded(name)]
+        found = exact or [i for i, title in enumerate(self.header) if _key(title) == _key(name)]
         if not found:
             raise unknown("column", name, filter(None, self.header))
         if any(cells[i] != cells[found[0]] for i in found[1:] for _, cells in self.rows):
@@ -124,10 +130,10 @@ def _split(text: str, mark: str) -> Iterator[Row]:
 
 
 def _header_at(rows: Sequence[Row], columns: Sequence[str]) -> int | None:
-    wanted = set(map(folded, columns))
+    wanted = set(map(_key, columns))
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
         # A title may be the very name of the one column asked for.
-        if wanted <= set(map(folded, cells)) and sum(bool(folded(cell)) for cell in cells) > 1:
+        if wanted <= set(map(_key, cells)) and sum(bool(folded(cell)) for cell in cells) > 1:
             return at
     return None
 
@@ -141,7 +147,7 @@ def _no_header(candidates: Iterable[Sequence[Row]], columns: Sequence[str]) -> I
     header = max(
         rows, key=lambda cells: (len(cells) > 1) * sum(cell[0].isalpha() for cell in cells), default=[]
     )
-    missing = [name for name in columns if folded(name) not in map(folded, header)]
+    missing = [name for name in columns if _key(name) not in map(_key, header)]
     if len(header) < 2 or not missing:
         return InputError(
             "no header row was found. The data need a column of times and one of counts, each named."
@@ -157,7 +163,7 @@ def _grid(rows: Sequence[Row], separator: str | None) -> Grid:
     kept = []
     for line, cells in rows[1:]:
         filled = [i for i, cell in enumerate(cells) if cell not in (None, "")]
-        if not filled or cells == rows[0][1] or str(cells[0]).startswith("#"):
+        if not filled or cells == rows[0][1] or _COMMENT.match(str(cells[0])):
             continue
         shifted = (
             separator and filled[-1] >= len(header) and any(str(cell)[:1].isdigit() for cell in cells[:2])
