@@ -17,6 +17,8 @@ _SEARCH_TOLERANCE = 1e-7
 FINE_TOLERANCE = 1e-9
 _SCREENED_PER_START = 8
 _MAX_ITERATIONS = 300
+# A descent ends when a move lowers the loss by less than this share.
+_ROUGH, _FINE = 1e-3, 1e-10
 
 
 class Optimum(NamedTuple):
@@ -82,24 +84,23 @@ class Search:
             if np.isfinite(score := float(np.sum(loss.residuals(self.y, self.mean(point, 1e-4)) ** 2))):
                 scored.append((score, point))
         points += [point for _, point in sorted(scored, key=lambda each: each[0])[:missing]]
-        found = [optimum for point in points if (optimum := self.descend(loss, point))]
-        if not found:
-            raise SolverError(
-                f"the model has no solution at any starting point. At the last, {self._failure}"
-            )
-        highest = max(each.log_likelihood for each in found)
-        return max(
-            (each for each in found if each.log_likelihood >= highest - 1e-6), key=lambda each: each.converged
-        )
+        if len(points) > 1 and len(width):
+            # Roughly from each start, and to the end only from the best.
+            rough = [optimum for point in points if (optimum := self.descend(loss, point, _ROUGH))]
+            points = [each.point for each in sorted(rough, key=lambda each: -each.log_likelihood)]
+        for point in points:
+            if optimum := self.descend(loss, point, _FINE):
+                return optimum
+        raise SolverError(f"the model has no solution at any starting point. At the last, {self._failure}")
 
-    def descend(self, loss: Loss, point: Array) -> Optimum | None:
+    def descend(self, loss: Loss, point: Array, gain: float) -> Optimum | None:
         """Trust-region least squares, in turns with the negative binomial's dispersion."""
         converged = True
         for _ in range(20):
             if len(point):
                 if not np.isfinite(self.mean(point)).all():
                     return None
-                point, converged = self._least_squares(loss, point)
+                point, converged = self._least_squares(loss, point, gain)
             if not np.isfinite(mean := self.mean(point, FINE_TOLERANCE)).all():
                 return None
             before, loss = loss, loss.tuned(self.y, mean, len(point))
@@ -107,7 +108,7 @@ class Search:
                 break
         return Optimum(point, loss, mean, loss.log_likelihood(self.y, mean), converged)
 
-    def _least_squares(self, loss: Loss, start: Array) -> tuple[Array, bool]:
+    def _least_squares(self, loss: Loss, start: Array, gain: float) -> tuple[Array, bool]:
         from scipy.optimize import least_squares
 
         # SciPy's stopping tests need residuals of about 1, and its first move is as long as x0.
@@ -128,7 +129,7 @@ class Search:
             np.ones(len(start)),
             jacobian,
             bounds,
-            ftol=1e-10,
+            ftol=gain,
             xtol=1e-8,
             gtol=1e-13,
             max_nfev=_MAX_ITERATIONS,
