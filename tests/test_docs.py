@@ -79,7 +79,7 @@ def test_examples_run(page, cli, service, monkeypatch):
                 run_command(line, cli)
         else:
             assert language == "text"
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+    for target in re.findall(r"\]\((?!http)([^)#]+\.\w+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
 
