@@ -239,3 +239,9 @@ def test_the_plain_encoding_solves_a_mild_model_but_not_sizr():
     with pytest.raises(SolverError, match="steps did not converge") as caught:
         qzombie.solve("sizr", keep_going=True, optimizer="gauss-newton", **flags)
     assert caught.value.solution.stats["solver_error"] > 0.5
+
+
+def test_progress_rises_steadily_to_one():
+    shares = []
+    qzombie.solve("sizr", end=1, backend="native", optimizer="gauss-newton", progress=shares.append)
+    assert shares[-1] == 1 and 0 < np.diff(shares).min() <= np.diff(shares).max() < 0.05

@@ -64,6 +64,7 @@ def test_users_text_stays_text_in_the_report(cli):
         ("run sizr --order 0", "--order: '0' is outside"),
         ("run sizr --order nan", "not finite"),
         ("run sizr --step 0", "--step"),
+        ("run sizr --end 1e-300", "--end: 1e-300 is out of range"),
         ("run sizr --step 1e-12", "limit"),
         ("run sizr --step 5e-4", "limit of 100,000"),
         ("run sizr --set beta=1", "Did you mean 'beta0'"),

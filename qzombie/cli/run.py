@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from qzombie.api import checked_problem
+from qzombie.checks import LARGE_JUMP
 from qzombie.cli import spending
 from qzombie.cli.arguments import given_settings, scenario_from, worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.common.solution import CONVERGED, order_label
+from qzombie.methods import checked_problem
 from qzombie.models.scenario import Scenario
 from qzombie.report.tables import run_label, runs_table
 from qzombie.studies.folder import RunFolder
@@ -76,7 +77,7 @@ def _summarize(runs: Sequence[Mapping[str, Any]], path: Path) -> int:
     print_table(*runs_table(runs))
     say()
     warnings = [(run_label(run), warning) for run in runs for warning in run.get("warnings", ())]
-    jumps = [each for each in warnings if each[1].startswith("the initial jump")]
+    jumps = [each for each in warnings if each[1].startswith(LARGE_JUMP)]
     for label, warning in warnings:
         if (label, warning) not in jumps[:-1]:
             others = f" (and {len(jumps) - 1} more)" if (label, warning) in jumps[1:] else ""

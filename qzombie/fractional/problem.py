@@ -93,7 +93,7 @@ class Record:
     def __init__(self, problem: Problem, progress: Callable[[float], None] | None = None) -> None:
         self._rows = np.empty((len(problem.times), len(problem.names)))
         self._rows[0] = problem.initial
-        self._progress = progress
+        self.progress = progress
         self.count = 1
         self.stats: dict[str, Any] = {}
         self.dense: Callable[[Array], Array] | None = None
@@ -105,5 +105,5 @@ class Record:
     def extend(self, rows: Array) -> None:
         self._rows[self.count : self.count + len(rows)] = rows
         self.count += len(rows)
-        if self._progress:
-            self._progress((self.count - 1) / (len(self._rows) - 1))
+        if self.progress:
+            self.progress((self.count - 1) / (len(self._rows) - 1))

@@ -35,7 +35,6 @@ class Cost(ABC):
 
     start: Array
     circuit: QuantumCircuit
-    circuits_per_reading = 1
 
     def __init__(self, ansatz: Ansatz, compartments: int) -> None:
         self.ansatz, self.compartments = ansatz, compartments

@@ -76,7 +76,6 @@ class Observables(Cost):
         self.start = ansatz.uniform
         signs = ansatz.real_signs()
         bases = [basis for basis in product("XYZ", repeat=qubits) if basis.count("Y") % 2 == 0]
-        self.circuits_per_reading = len(bases)
         self._turns = np.array([[a for letter in basis[::-1] for a in _TURNS[letter]] for basis in bases])
         self._weights = _estimator(bases, compartments + 1) * np.outer(signs, signs).ravel()
         # The basis is chosen by further angles, so that all bases are one circuit and one job.

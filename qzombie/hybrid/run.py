@@ -97,7 +97,13 @@ def solve_vqa(
         solver = VariationalSolver(cost, optimizer, meter, settings, problem)
         record.stats |= {"qubits": cost.circuit.num_qubits, "angles": cost.angle_count}
         try:
-            _march(Stepper(problem, settings.scheme, record, block), solver, record, checkpoint)
+            _march(
+                Stepper(problem, settings.scheme, record, block),
+                solver,
+                record,
+                checkpoint,
+                _shares_done(problem),
+            )
         finally:
             record.stats |= solver.stats(problem.names)
     if record.stats["failed_steps"]:
@@ -108,9 +114,17 @@ def solve_vqa(
         )
 
 
+def _shares_done(problem: Problem) -> Array:
+    """By each mesh point. One in the graded start costs about four of the others."""
+    work = np.cumsum([4.0 if point.h < problem.step else 1.0 for point in mesh(problem)])
+    return work / work[-1]
+
+
 def _march(
-    stepper: Stepper, solver: VariationalSolver, record: Record, checkpoint: Checkpoint | None
+    stepper: Stepper, solver: VariationalSolver, record: Record, checkpoint: Checkpoint | None, shares: Array
 ) -> None:
+    # Output rows are a poor measure of progress here, so it is reported by the mesh instead.
+    progress, record.progress = record.progress, None
     states: list[Array] = []
     if checkpoint and (stored := checkpoint.load()):
         states = list(np.array(stored["states"], dtype=float))
@@ -132,6 +146,8 @@ def _march(
         while not stepper.finished:
             states.extend(stepper.advance(solver))
             latest = snapshot()
+            if progress:
+                progress(float(shares[len(states) - 1]))
             if checkpoint and checkpoint.due():
                 save()
     finally:

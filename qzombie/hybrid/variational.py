@@ -134,9 +134,9 @@ class VariationalSolver:
         if self.settings.encoding == "plain":
             remedy = "The plain encoding cannot resolve small or negative compartments: use --encoding zoom"
         else:
-            remedy = (
-                f"Use {'more --shots, ' if self.meter.shots else ''}a smaller --step, another --optimizer"
-            )
+            shots = "more --shots, " if self.meter.shots else ""
+            step = "a smaller --step, " if equation.times[0] else ""
+            remedy = f"Use {shots}{step}another --optimizer"
         return (
             f"the residual of {name} stays at {relative.max():.2g} of its size, above the tolerance of "
             f"{self._tolerance:g}. {remedy} or a larger --tol."

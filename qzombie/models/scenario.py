@@ -46,6 +46,9 @@ class Scenario:
     units: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name in ("end", "step"):
+            with located(name):
+                values.between(getattr(self, name), 1e-30, 1e30)
         limit = min(MAX_STEPS, MAX_VALUES // (len(self.initial) * len(self.orders)))
         if self.end / self.step > limit:
             raise InputError(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import tomli_w
 
+from qzombie.checks import LARGE_JUMP
 from qzombie.common.plotting import MAX_PANELS, compartments_figure
 from qzombie.common.solution import CONVERGED, Solution, order_label
 from qzombie.models.scenario import Scenario
@@ -79,7 +80,7 @@ def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> N
         page.verdict("bad", f"{len(scenario.orders) - len(solutions)} further order(s) were not run.")
     for solution in solutions:
         for warning in solution.stats["warnings"]:
-            if not warning.startswith("the initial jump"):
+            if not warning.startswith(LARGE_JUMP):
                 page.verdict("note", f"Order {order_label(solution.order)}: {warning}")
 
 
@@ -92,7 +93,7 @@ def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> Non
     ]
     if rows:
         page.heading("The initial jump")
-        large = any(w.startswith("the initial jump") for each in solutions for w in each.stats["warnings"])
+        large = any(w.startswith(LARGE_JUMP) for each in solutions for w in each.stats["warnings"])
         page.text(
             "Below order 1 this operator's solution does not start from the given values: it jumps at once "
             f"to the root of x = x0 + a·f(0, x).{' Here that jump is large.' * large}"

@@ -126,7 +126,11 @@ def _cost_figure(axes: list[str], groups: Groups, rows: Sequence[Row], error: st
                     linewidth=0.9,
                 )
         plot.set(xscale="log", yscale="log", xlabel=_COSTS[cost], ylabel=error.replace("_", " "))
-        plot.tick_params(which="minor", labelsize=7)
+        # Whole decades, so that the labels neither vanish nor crowd.
+        for limits, axis in ((plot.set_xlim, plot.xaxis), (plot.set_ylim, plot.yaxis)):
+            low, high = np.log10(axis.get_view_interval())
+            limits(10 ** np.floor(low), 10 ** np.ceil(high))
+        plot.tick_params(which="minor", labelleft=False, labelbottom=False)
     handles = [
         Line2D([], [], color=c, linewidth=4, label=literal(f"{axes[0]} {level}"))
         for level, c in colour_of.items()

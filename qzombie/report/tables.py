@@ -37,6 +37,8 @@ def run_label(run: Mapping[str, Any]) -> str:
 
 def runs_table(runs: Sequence[Mapping[str, Any]]) -> Table:
     """A row for each entry of run.json's `runs`."""
+    # A failed run's cost is that of the steps before, which says nothing of the failure.
+    runs = [run if run["status"] == CONVERGED else {**run, "residual_cost": None} for run in runs]
     keys = [key for key in _RUN_COLUMNS if any(run.get(key) is not None for run in runs)]
     hidden = ["error"] if "discretization_error" in keys else []
     hidden += [] if any(run.get("shots") for run in runs) else ["shots", "jobs"]

@@ -8,9 +8,10 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any
 
-from qzombie.api import Progress, attempt
+from qzombie.api import attempt
 from qzombie.common.errors import SolverError
 from qzombie.common.solution import CONVERGED, Solution
+from qzombie.methods import Progress
 from qzombie.models.scenario import Scenario
 from qzombie.studies.checkpoints import OrderCheckpoint
 from qzombie.studies.folder import RunFolder

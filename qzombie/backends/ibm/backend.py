@@ -49,6 +49,7 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
                 f"ibm:{name} spends processor time, so it needs a confirmation and a folder for its jobs. "
                 f'Use `qzombie run`, or get_backend("ibm:{name}", folder="jobs", confirmed=True).'
             )
+        ibm.runtime()
         with located("ibm_options"):
             self._options = _sampler_options(ibm_options or {})
         self._name, self._mode_name = name, ibm_mode
@@ -167,8 +168,6 @@ def _sampler_options(given: Mapping[str, Any]) -> Any:
                 table = table.setdefault(name, {})
             table[last] = value
         return ibm.runtime().options_models.SamplerOptions(**nested)
-    except InputError:
-        raise
     except (ValueError, TypeError, AttributeError) as error:
         faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in getattr(error, "errors", list)()]
         raise InputError(
