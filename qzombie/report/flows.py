@@ -1,5 +1,6 @@
 """The flow diagram."""
 
+import textwrap
 from collections import defaultdict
 from typing import Any
 
@@ -24,7 +25,7 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
     """The flows at time `at`, read off the equations if none are declared. The infected are orange."""
     frozen = Frozen(with_flags(scenario, flags), at)
     count = len(frozen.names)
-    ring = max(1.0, count / 6)
+    ring = max(1.0, count / 5)
     turns = np.pi * (0.5 + 1 / count) - 2 * np.pi * np.arange(count) / count
     places = ring * np.column_stack((1.35 * np.cos(turns), np.sin(turns)))
     width = min(14.0, 6.0 * ring**0.7)
@@ -69,7 +70,7 @@ def _labels(frozen: Frozen) -> dict[tuple[int | None, int | None], str]:
     for source, target, rate in transfers(frozen):
         parts[source, target].append(declared.get(rate) or text(to_sympy(frozen, [rate], at_time=False)[0]))
     joined = {ends: " + ".join(texts).replace("**", "^").replace("*", "·") for ends, texts in parts.items()}
-    return {ends: label if len(label) <= 36 else label[:35] + "…" for ends, label in joined.items()}
+    return {ends: textwrap.fill(label, 20, max_lines=3, placeholder=" …") for ends, label in joined.items()}
 
 
 def _arrow(
@@ -89,4 +90,12 @@ def _arrow(
     chord = end - start
     x, y = start + share * chord + 2 * share * (1 - share) * bend * np.array((chord[1], -chord[0]))
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-    axes.text(x, y, literal(label), ha="center", va="center", size=8.5, bbox=box if label else None)
+    axes.text(
+        x,
+        y,
+        literal(label),
+        ha="center",
+        va="center",
+        size=7 if "\n" in label else 8.5,
+        bbox=box if label else None,
+    )
