@@ -53,17 +53,20 @@ def work_against_precision(quick: bool) -> None:
 
 
 def growth(quick: bool) -> None:
-    found = []
-    for count in (100, 1000) if quick else (100_000, 1_000_000):
-        call = partial(qzombie.solve, SIR, method="implicit", step=14 / count, check=False)
-        seconds, _ = timed(call)
+    counts = (100, 1000) if quick else (100_000, 1_000_000)
+    short, long = (partial(qzombie.solve, SIR, method="implicit", step=14 / n, check=False) for n in counts)
+    # Ten short runs around the long one, so that a drift in the machine's speed weighs on both alike.
+    before, long_seconds, after = (
+        [timed(call)[0] for _ in range(n)] for call, n in ((short, 5), (long, 1), (short, 5))
+    )
+    seconds = np.mean(before + after), long_seconds[0]
+    for count, call, spent in zip(counts, (short, long), seconds, strict=True):
         tracemalloc.start()
         solution = call()
         extra = tracemalloc.get_traced_memory()[1] - solution.y.nbytes - solution.t.nbytes
         tracemalloc.stop()
-        found.append(seconds)
-        print(f"implicit, {count:,} steps: {seconds:.1f} s, {extra / 1e6:.2f} MB beyond the output")
-    print(f"ten times the steps take {found[1] / found[0]:.1f} times as long")
+        print(f"implicit, {count:,} steps: {spent:.1f} s, {extra / 1e6:.2f} MB beyond the output")
+    print(f"ten times the steps take {seconds[1] / seconds[0]:.1f} times as long")
 
 
 def start_up(quick: bool) -> None:
