@@ -16,7 +16,7 @@ from helpers import DATA, SIR, manifest, trajectory
 import qzombie
 from qzombie.fractional.stepper import Stepper
 from qzombie.studies import checkpoints
-from qzombie.studies.outputs import claimed
+from qzombie.studies.outputs import OutputFolder
 
 QUICK = "run sizr --backend native --end 1 --workers 1 --no-report"
 SAMPLED = f"{QUICK} --order 0.9,0.8 --shots 4096 --tol 1e-4 --optimizer spsa"
@@ -109,7 +109,7 @@ def test_results_are_never_silently_overwritten(cli):
     assert trajectory("o") != before and Path("o/notes.txt").exists()
     assert cli(line).status == cli(line).status == 0
     assert trajectory("results/sizr") == trajectory("results/sizr-2")
-    with claimed(Path("busy")):
+    with OutputFolder(Path("busy")).claimed():
         assert "another run" in cli(f"{line} --out busy").err
 
 

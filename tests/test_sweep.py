@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA
 
 import qzombie
-from qzombie.studies.outputs import write_table
+from qzombie.studies.outputs import OutputFolder
 from qzombie.studies.study import read_study
 from qzombie.studies.sweep import sweep
 
@@ -83,9 +83,9 @@ def test_finished_cases_survive_a_killed_worker_and_a_killed_sweep(study):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        sweep(study, Path("o"), 1, None, sabotage)
+        sweep(study, OutputFolder(Path("o")), 1, None, sabotage)
     finished = {path: path.stat().st_mtime_ns for path in Path("o/cases").iterdir()}
-    table = sweep(study, Path("o"), 1, None, lambda share: None)
+    table = sweep(study, OutputFolder(Path("o")), 1, None, lambda share: None)
     assert len(finished) == 2 and all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
     assert sum(row["status"] == "converged" for row in table) == 4
 
@@ -101,10 +101,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(study):
             if share > 0 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        remote = sweep(study, Path("o"), 1, cluster.scheduler_address, sabotage)
+        remote = sweep(study, OutputFolder(Path("o")), 1, cluster.scheduler_address, sabotage)
     assert not victims
     Path("local").mkdir()
-    assert without_times(remote) == without_times(sweep(study, Path("local"), 1, None, lambda share: None))
+    assert without_times(remote) == without_times(
+        sweep(study, OutputFolder(Path("local")), 1, None, lambda share: None)
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,5 +132,5 @@ def test_cases_of_format_1_are_not_run_again(cli):
 
 
 def test_text_in_a_table_is_no_formula():
-    write_table(Path("t.csv"), ["a", "b"], [["=1+1", -2.0]])
+    OutputFolder(Path()).write_table("t.csv", ["a", "b"], [["=1+1", -2.0]])
     assert Path("t.csv").read_text() == "a,b\n'=1+1,-2.0\n"

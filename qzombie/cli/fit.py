@@ -8,10 +8,10 @@ from qzombie.cli.arguments import pairs, scenario_from
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
-from qzombie.common.files import FORMAT, to_json, write_json, write_text
+from qzombie.common.files import FORMAT, to_json
 from qzombie.report.fit_report import estimates_table, order_verdict, write_fit_report
 from qzombie.studies.fitting import fit
-from qzombie.studies.outputs import claimed, default_folder, refuse_overwrite, remove_results, write_table
+from qzombie.studies.outputs import OutputFolder, default_folder
 
 _PASSED_ON = ("loss", "starts", "seed", "time", "start", "until", "dates", "decimal", "repeats", "sheet")
 
@@ -19,8 +19,10 @@ _PASSED_ON = ("loss", "starts", "seed", "time", "start", "until", "dates", "deci
 def execute(args: Namespace) -> int:
     scenario = scenario_from(args)
     out = args.out or default_folder(f"fit-{scenario.name}")
+    folder = OutputFolder(out)
+    folder.require_free(["fit.json", "fitted.toml", "fitted.csv", *["report.html"] * (not args.no_report)])
     if not args.overwrite:
-        refuse_overwrite(out)
+        folder.refuse_overwrite()
     with located("--forecast"):
         forecast = values.between(args.forecast or 0, 0, 1e12)
     result = fit(
@@ -39,13 +41,13 @@ def execute(args: Namespace) -> int:
         source=f"{scenario.name}, fitted to {data}",
     )
     curves = result.predict(forecast)
-    with claimed(out):
-        remove_results(out, ["fit"])
-        write_json(out / "fit.json", {"format": FORMAT} | result.to_dict(), indent=1)
-        write_text(out / "fitted.toml", result.scenario.to_toml())
-        write_table(out / "fitted.csv", list(curves.columns), curves.itertuples(index=False))
+    with folder.claimed():
+        folder.remove(folder.results())
+        folder.write_text("fit.json", to_json({"format": FORMAT} | result.to_dict(), indent=1) + "\n")
+        folder.write_text("fitted.toml", result.scenario.to_toml())
+        folder.write_table("fitted.csv", list(curves.columns), curves.itertuples(index=False))
         if not args.no_report:
-            write_fit_report(out, result, data, forecast)
+            write_fit_report(folder, result, data, forecast)
     for warning in result.warnings:
         note(f"warning: {warning}")
     if args.json:

@@ -2,17 +2,20 @@
 
 from argparse import Namespace
 from itertools import count
+from pathlib import Path
 
 from qzombie import report
 from qzombie.cli.arguments import scenario_from, value_range
-from qzombie.cli.terminal import say
+from qzombie.cli.terminal import note, say
 from qzombie.common import values
 from qzombie.common.errors import InputError, located
-from qzombie.common.files import replacing
+from qzombie.common.files import free_path, replacing
 from qzombie.common.plotting import Plot
 from qzombie.studies.outputs import RESULTS
 
 KINDS = ("phase", "threshold", "final", "fall", "compare", "flows")
+# Written into each plot's metadata.
+_MARK = "Drawn by qzombie"
 
 
 def execute(args: Namespace) -> int:
@@ -24,12 +27,27 @@ def execute(args: Namespace) -> int:
         form = values.choice(out.suffix[1:], "file type", ("png", "pdf", "svg"))
         if out.exists() and not args.overwrite:
             raise InputError("it exists. Choose another file, or add --overwrite.")
+        set_aside = _must_be_kept(out)
     figure = _figure(kind, args)
     out.parent.mkdir(parents=True, exist_ok=True)
+    if set_aside:
+        kept = out.rename(free_path(out.with_stem(f"{out.stem}-earlier")))
+        note(f"note: {out} bore no mark of qzombie's, so it is kept as {kept}.")
     with replacing(out, "wb") as file:
-        figure.savefig(file, format=form, dpi=200)
+        figure.savefig(file, format=form, dpi=200, metadata={"Creator": _MARK})
     say(f"Wrote {out}")
     return 0
+
+
+def _must_be_kept(path: Path) -> bool:
+    """True for an unmarked Matplotlib figure, such as the first release drew. Anything else is refused."""
+    if not (path.is_symlink() or path.is_dir()):
+        content = path.read_bytes() if path.exists() else b""
+        if not content or _MARK.encode() in content:
+            return False
+        if b"matplotlib.org" in content:
+            return True
+    raise InputError("qzombie did not draw it, so it is never replaced. Move it, or choose another file.")
 
 
 def _figure(kind: str, args: Namespace) -> Plot:

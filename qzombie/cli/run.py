@@ -15,7 +15,7 @@ from qzombie.methods import checked_problem
 from qzombie.models.scenario import Scenario
 from qzombie.report.tables import run_label, runs_table
 from qzombie.studies.folder import RunFolder
-from qzombie.studies.outputs import claimed, default_folder
+from qzombie.studies.outputs import default_folder
 from qzombie.studies.runner import run_orders
 
 
@@ -24,7 +24,8 @@ def execute(args: Namespace) -> int:
     if args.resume and args.overwrite:
         raise InputError("--resume continues a run and --overwrite discards it. Give one of them.")
     folder = RunFolder(args.out or default_folder(scenario.name, latest=args.resume), scenario)
-    stored = None if args.dry_run else folder.inspect(args.resume, args.overwrite)
+    report = not args.no_report
+    stored = None if args.dry_run else folder.inspect(args.resume, args.overwrite, report)
     if stored and stored.get("finished"):
         say(f"The run in {folder.path} has already finished.")
         return _summarize(stored["runs"], folder.path)
@@ -36,10 +37,10 @@ def execute(args: Namespace) -> int:
     if args.dry_run:
         return spending.dry_run(scenario)
     device = spending.open_device(scenario, folder.jobs, args.yes, fresh=stored is None)
-    with claimed(folder.path):
-        if folder.inspect(args.resume, args.overwrite) is None:
+    with folder.claimed():
+        if folder.inspect(args.resume, args.overwrite, report) is None:
             folder.start()
-        return _run(folder, workers, device, report=not args.no_report)
+        return _run(folder, workers, device, report)
 
 
 def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
@@ -54,7 +55,7 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
     if report:
         from qzombie.report.run_report import write_run_report
 
-        write_run_report(folder.path, scenario, solutions)
+        write_run_report(folder, scenario, solutions)
     if all(solution.status == CONVERGED for solution in solutions):
         folder.finish(solutions)
     status = _summarize([solution.stats for solution in solutions], folder.path)

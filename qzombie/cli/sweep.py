@@ -6,7 +6,7 @@ from functools import partial
 from qzombie.cli.arguments import worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.solution import CONVERGED
-from qzombie.studies.outputs import RESULTS, claimed, refuse_overwrite, remove_results
+from qzombie.studies.outputs import RESULTS, OutputFolder
 from qzombie.studies.study import read_study
 from qzombie.studies.sweep import sweep
 
@@ -16,24 +16,24 @@ _MAX_LINES = 60
 def execute(args: Namespace) -> int:
     study, workers = read_study(args.study), worker_count(args)
     out = args.out or RESULTS / f"sweep-{study.name}"
-    if not (args.overwrite or (out / "cases").is_dir()):
-        refuse_overwrite(out)
-    with claimed(out):
+    folder, cases = OutputFolder(out), [f"cases/{case.key}.json" for case in study.cases]
+    folder.require_free(["results.csv", *cases, *["report.html"] * (not args.no_report)])
+    with folder.claimed():
         if args.overwrite:
-            remove_results(out)
-        stored = sum((out / "cases" / f"{case.key}.json").exists() for case in study.cases)
-        if not stored and (out / "results.csv").exists() and any((out / "cases").iterdir()):
-            refuse_overwrite(out)  # Another study's.
+            folder.remove(folder.results())
+        stored = sum(map(folder.owns, cases))
+        if not stored and _holds_another_result(folder):
+            folder.refuse_overwrite()
         say(
             f"{study.name}: {len(study.cases)} cases"
             + (f", {stored} of them already finished" if stored else "")
         )
         with progress_bars(["cases"]) as progress:
-            rows = sweep(study, out, workers, args.scheduler, partial(progress, 0))
+            rows = sweep(study, folder, workers, args.scheduler, partial(progress, 0))
         from qzombie.report.sweep_report import summary_table, write_sweep_report
 
         if not args.no_report:
-            write_sweep_report(out, study, rows)
+            write_sweep_report(folder, study, rows)
     header, lines = summary_table(study, rows)
     say()
     print_table(header, lines[:_MAX_LINES])
@@ -44,3 +44,10 @@ def execute(args: Namespace) -> int:
         )
     say(f"\nThe table is {out / 'results.csv'}" + ("" if args.no_report else f". Open {out / 'report.html'}"))
     return 1 if failed else 0
+
+
+def _holds_another_result(folder: OutputFolder) -> bool:
+    """Not so for a sweep that was cut short, or none of whose cases ran."""
+    if folder.owns("results.csv"):
+        return bool(folder.own_files("cases"))
+    return bool(folder.own_files())

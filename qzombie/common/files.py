@@ -5,8 +5,9 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
@@ -83,18 +84,28 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def replacing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """Open a file that takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(f".{path.name}.partial")
+def replacing(
+    path: Path, mode: str = "w", when_whole: Callable[[Path], None] | None = None
+) -> Iterator[IO[Any]]:
+    """Open a file that takes the place of `path` only once it is whole, on disk and seen by `when_whole`."""
+    partial = path.with_name(f".qzombie-partial-{path.name}")
     encoding, newline = (None, None) if "b" in mode else ("utf-8", "")
     try:
         with partial.open(mode, encoding=encoding, newline=newline) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if when_whole:
+            when_whole(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def free_path(path: Path) -> Path:
+    """The first of NAME-1, NAME-2 and so on that is not taken, with the suffix of `path`."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(1))
+    return next(each for each in numbered if not os.path.lexists(each))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -127,7 +138,7 @@ def _read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Restore it, or start a new run.") from None
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or choose another --out.") from None
     if not isinstance(content, dict):
-        raise InputError(f"{path} was not written by qzombie. Restore it, or start a new run.")
+        raise InputError(f"{path} was not written by qzombie. Restore it, or choose another --out.")
     return content

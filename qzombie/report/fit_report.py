@@ -7,6 +7,7 @@ from qzombie.common.plotting import PALETTE, Plot, legend_below, literal, panels
 from qzombie.report.page import Page
 from qzombie.report.tables import Table
 from qzombie.studies.fitting import Fit
+from qzombie.studies.outputs import OutputFolder
 
 _VERDICTS = {
     "fractional": "Memory explains these data better than the ordinary model does",
@@ -66,7 +67,7 @@ def fit_plot(fit: Fit, forecast: float = 0.0) -> Plot:
     return figure
 
 
-def write_fit_report(folder: Path, fit: Fit, data: str, forecast: float) -> Path:
+def write_fit_report(folder: OutputFolder, fit: Fit, data: str, forecast: float) -> Path:
     facts = fit.to_dict()
     page = Page(f"{fit.scenario.name} fitted to {data}", fit.scenario.description)
     if fit.order_comparison:

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from qzombie.common.files import replacing, write_text
 from qzombie.common.plotting import Plot
 from qzombie.report.tables import cell_text
-from qzombie.studies.outputs import versions
+from qzombie.studies.outputs import OutputFolder, versions
 
 
 class Page:
@@ -38,15 +37,15 @@ class Page:
         item = {"data": base64.b64encode(image).decode(), "number": len(self._images), "caption": caption}
         self.blocks.append(("figure", item | {"width": round(108 * figure.get_figwidth())}))
 
-    def write(self, folder: Path) -> Path:
+    def write(self, folder: OutputFolder) -> Path:
         """Write report.html, and each figure as NAME.png beside it."""
         from jinja2 import Environment
 
         for name, image in self._images.items():
-            with replacing(folder / f"{name}.png", "wb") as file:
+            with folder.writing(folder.figure_name(name), "wb") as file:
                 file.write(image)
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)
         footer = " · ".join(f"{name} {version}" for name, version in versions().items())
-        write_text(path := folder / "report.html", template.render(page=self, footer=footer))
-        return path
+        folder.write_text("report.html", template.render(page=self, footer=footer))
+        return folder.path / "report.html"

@@ -13,6 +13,7 @@ from qzombie.report.page import Page
 from qzombie.report.run_figures import circuit_figure, descent_figure, errors_figure
 from qzombie.report.tables import runs_table
 from qzombie.studies.folder import resolved
+from qzombie.studies.outputs import OutputFolder
 
 _OPERATORS = {"abc": "Atangana-Baleanu-Caputo", "caputo": "Caputo", "cf": "Caputo-Fabrizio"}
 _MAX_DRAWN_GATES = 250
@@ -26,7 +27,7 @@ _SPLIT = (
 )
 
 
-def write_run_report(folder: Path, scenario: Scenario, solutions: Sequence[Solution]) -> Path:
+def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequence[Solution]) -> Path:
     method = scenario.settings.method
     page = Page(scenario.name, ". ".join(filter(None, (scenario.description, scenario.source))))
     _verdict(page, scenario, solutions)

@@ -12,6 +12,7 @@ from qzombie.common.plotting import Plot, colours, legend_below, literal, panels
 from qzombie.common.solution import CONVERGED
 from qzombie.report.page import Page
 from qzombie.report.tables import Table, cell_text
+from qzombie.studies.outputs import OutputFolder
 from qzombie.studies.study import Study
 from qzombie.studies.sweep import Row
 
@@ -62,7 +63,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     ], lines
 
 
-def write_sweep_report(folder: Path, study: Study, rows: Sequence[Row]) -> Path:
+def write_sweep_report(folder: OutputFolder, study: Study, rows: Sequence[Row]) -> Path:
     page = Page(study.name, study.description)
     failed = [row for row in rows if row["status"] != CONVERGED]
     page.verdict("bad" if failed else "good", f"{len(rows) - len(failed)} of {len(rows)} cases converged.")

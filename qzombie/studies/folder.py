@@ -2,21 +2,18 @@
 
 import dataclasses
 import hashlib
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from qzombie.common.errors import InputError, located, shown
-from qzombie.common.files import FORMAT, read_bytes, read_stored, replacing, write_json
+from qzombie.common.files import FORMAT, read_bytes, read_stored, write_json
 from qzombie.common.solution import Solution, order_label
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
 from qzombie.studies.checkpoints import OrderCheckpoint
-from qzombie.studies.outputs import refuse_overwrite, remove_results, versions
+from qzombie.studies.outputs import OutputFolder, versions
 
-FIGURES = ("compartments", "errors", "descent", "circuit")
 UNFINISHED = "interrupted before it finished"
 # These do not change the result, so a resumed run may.
 _FREE_TO_CHANGE = ("name", "description", "source", "units", "solver.max_qpu_seconds", "solver.ibm_mode")
@@ -45,27 +42,32 @@ def trajectory_lines(solutions: Sequence[Solution], names: Sequence[str]) -> Ite
                 yield f"{label},{t!r},{','.join(map(repr, row))}\n"
 
 
-class RunFolder:
+class RunFolder(OutputFolder):
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        self.path, self.scenario = path, scenario
+        super().__init__(path)
+        self.scenario = scenario
         self.jobs = path / "jobs"
         self._checkpoints = path / "checkpoints"
         self._manifest = path / "run.json"
 
-    def inspect(self, resume: bool, overwrite: bool) -> dict[str, Any] | None:
+    def inspect(self, resume: bool, overwrite: bool, report: bool) -> dict[str, Any] | None:
         """The run.json of the run to resume, if any. Refuses to mix runs; changes nothing."""
-        if resume and self._manifest.exists():
-            stored = read_stored(self._manifest)
+        stored = read_stored(self._manifest) if resume and self._manifest.exists() else None
+        if stored:
             self._require_same(stored)
-            return stored
-        if not overwrite:
-            refuse_overwrite(self.path, "--resume to continue it or --overwrite to replace it")
-        return None
+        if not (stored and stored.get("finished")):
+            orders = range(len(self.scenario.orders))
+            checkpoints = [
+                f"checkpoints/order-{index}.{kind}" for index in orders for kind in ("json", "npz")
+            ]
+            self.require_free(["run.json", "trajectory.csv", *checkpoints, *["report.html"] * report])
+        if not (stored or overwrite):
+            self.refuse_overwrite("--resume to continue it or --overwrite to replace it")
+        return stored
 
     def start(self) -> None:
-        remove_results(self.path, FIGURES)
-        if self.jobs.exists():  # These were paid for.
-            self.jobs.rename(next(p for n in count(1) if not (p := self.path / f"jobs-earlier-{n}").exists()))
+        self.remove(self.results())
+        self.move_aside("jobs")  # These were paid for.
         self._write_manifest([], finished=False)
 
     def checkpoint(self, index: int) -> OrderCheckpoint:
@@ -73,14 +75,14 @@ class RunFolder:
         return OrderCheckpoint(self._checkpoints, index)
 
     def write(self, solutions: Sequence[Solution]) -> None:
-        with replacing(self.path / "trajectory.csv") as file:
+        with self.writing("trajectory.csv") as file:
             file.writelines(trajectory_lines(solutions, self.scenario.names))
         self._write_manifest(solutions, finished=False)
 
     def finish(self, solutions: Sequence[Solution]) -> None:
         """Once every order has converged and all files are written, the checkpoints have no more use."""
         self._write_manifest(solutions, finished=True)
-        shutil.rmtree(self._checkpoints, ignore_errors=True)
+        self.remove(self.own_files("checkpoints"))
 
     def _write_manifest(self, solutions: Sequence[Solution], finished: bool) -> None:
         scenario, stats = self.scenario, {solution.order: solution.stats for solution in solutions}

@@ -14,7 +14,7 @@ from qzombie.common.errors import InputError, import_extra, shown
 from qzombie.common.files import FORMAT, read_stored, write_json
 from qzombie.models.scenario import Scenario
 from qzombie.studies.folder import ansatz_digest
-from qzombie.studies.outputs import write_table
+from qzombie.studies.outputs import OutputFolder
 from qzombie.studies.pool import local_pool
 from qzombie.studies.study import Study
 
@@ -42,10 +42,10 @@ def run_case(scenario: Scenario) -> Row:
 
 
 def sweep(
-    study: Study, out: Path, workers: int, scheduler: str | None, progress: Callable[[float], None]
+    study: Study, out: OutputFolder, workers: int, scheduler: str | None, progress: Callable[[float], None]
 ) -> list[Row]:
     """A row for each case, also written to results.csv. Cases that `out` already holds are not run again."""
-    folder = out / "cases"
+    folder = out.path / "cases"
     folder.mkdir(exist_ok=True)
     keys = [case.key for case in study.cases]
     results = {key: read_stored(path)["result"] for key in keys if (path := folder / f"{key}.json").exists()}
@@ -66,7 +66,7 @@ def sweep(
             progress(len(results) / total)
     rows = [_row(study, case.labels, results[key]) for key, case in zip(keys, study.cases, strict=True)]
     header = list(dict.fromkeys(column for row in rows for column in row))
-    write_table(out / "results.csv", header, ([row.get(column) for column in header] for row in rows))
+    out.write_table("results.csv", header, ([row.get(column) for column in header] for row in rows))
     return rows
 
 

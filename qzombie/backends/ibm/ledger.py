@@ -1,5 +1,6 @@
 """The record of every job: what it cost, how to find it again, and its result."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,11 @@ def qpu_seconds(jobs: int, shots: int) -> float:
     return SECONDS_PER_JOB * jobs + SECONDS_PER_SHOT * shots
 
 
+def is_entry(path: Path) -> bool:
+    """Whether a file is named as the ledger names its own. The folder may hold the user's too."""
+    return bool(re.fullmatch(r"(device|job-[0-9a-f]{16}-\d+-\d+x\d+|session-qzombie-\w+)\.json", path.name))
+
+
 class Ledger:
     """A file for each entry in `folder`, on disk before `write` returns. Without a folder, memory alone."""
 
@@ -26,7 +32,8 @@ class Ledger:
     @cached_property
     def _entries(self) -> dict[str, dict[str, Any]]:
         """Read on first use, by when the run holds the folder's lock."""
-        return {path.stem: read_stored(path) for path in self._folder.glob("*.json")} if self._folder else {}
+        paths = filter(is_entry, self._folder.glob("*.json")) if self._folder else ()
+        return {path.stem: read_stored(path) for path in paths}
 
     def read(self, key: str) -> dict[str, Any]:
         return self._entries.get(key, {})

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qzombie.common.plotting import Plot
 from qzombie.report.page import Page
 from qzombie.report.tables import Table
+from qzombie.studies.outputs import OutputFolder
 
 
 class Claim(NamedTuple):
@@ -29,7 +30,7 @@ def listed(values: Iterable[float], form: str = ".4g") -> str:
     return ", ".join(format(value, form) for value in values)
 
 
-def write_papers_report(folder: Path, chapters: Sequence[Chapter]) -> Path:
+def write_papers_report(folder: OutputFolder, chapters: Sequence[Chapter]) -> Path:
     page = Page(
         "The source papers, recomputed",
         "Each claim is given in our words, and each verdict comes from the computation beside it.",

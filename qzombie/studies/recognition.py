@@ -1,0 +1,89 @@
+"""Telling qzombie's files by what they hold, where no record of the folder says who wrote them."""
+
+import base64
+import json
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qzombie.backends.ibm.ledger import is_entry
+
+# The files that name the run or fit which they belong to, and keys that each has in every format.
+_SIGNATURES = {
+    r"run\.json": {"format", "scenario", "runs"},
+    r"fit\.json": {"format", "estimates", "intervals"},
+    r"cases/[0-9a-f]{20}\.json": {"format", "result"},
+    r"checkpoints/order-\d+\.json": {"format", "solver", "states"},
+}
+_SWEEP_COLUMNS = "status,error,solver_error,discretization_error,circuit_evaluations,total_shots,jobs"
+
+
+def is_bookkeeping(folder: Path, name: str) -> bool:
+    """Whether `name` is a manifest, checkpoint, finished case or job record, which all say what they are."""
+    if re.fullmatch(r"checkpoints/order-\d+\.npz", name):
+        return zipfile.is_zipfile(folder / name) and "stats.npy" in zipfile.ZipFile(folder / name).namelist()
+    if name.startswith("jobs/"):
+        return is_entry(folder / name) and "format" in _table(folder / name)
+    keys = next((keys for pattern, keys in _SIGNATURES.items() if re.fullmatch(pattern, name)), None)
+    return keys is not None and keys <= _table(folder / name).keys()
+
+
+def is_result(folder: Path, name: str) -> bool:
+    """Whether `name` is a table, page or figure that agrees with the bookkeeping beside it."""
+    test = _is_figure if name.endswith(".png") else _RESULTS.get(name)
+    try:
+        return test is not None and test(folder / name)
+    except (OSError, LookupError, TypeError):
+        return False
+
+
+def _table(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _first_line(path: Path) -> str:
+    with path.open("rb") as file:
+        return file.readline(100_000).decode(errors="replace").rstrip()
+
+
+def _is_trajectory(path: Path) -> bool:
+    compartments = _table(path.with_name("run.json"))["scenario"]["initial"]
+    return _first_line(path) == ",".join(("order", "t", *compartments))
+
+
+def _is_report(path: Path) -> bool:
+    return b"<footer>qzombie " in path.read_bytes()
+
+
+def _is_figure(path: Path) -> bool:
+    """A report holds each of its figures, byte for byte."""
+    report = path.with_name("report.html")
+    return (
+        _is_report(report) and b"base64," + base64.b64encode(path.read_bytes()) + b'"' in report.read_bytes()
+    )
+
+
+def _is_fitted_scenario(path: Path) -> bool:
+    text = path.read_text(encoding="utf-8", errors="replace")
+    estimates = _table(path.with_name("fit.json"))["estimates"]
+    return ", fitted to " in text and all(repr(value) in text for value in estimates.values())
+
+
+def _is_fitted_table(path: Path) -> bool:
+    return is_bookkeeping(path.parent, "fit.json") and _first_line(path).startswith("series,model,t,")
+
+
+_RESULTS: dict[str, Callable[[Path], bool]] = {
+    "trajectory.csv": _is_trajectory,
+    "report.html": _is_report,
+    "results.csv": lambda path: _SWEEP_COLUMNS in _first_line(path),
+    "fitted.toml": _is_fitted_scenario,
+    "fitted.csv": _is_fitted_table,
+}
+RESULT_NAMES = ("run.json", "fit.json", *_RESULTS)
