@@ -11,7 +11,8 @@ from qzombie.common.compiled import compiled
 
 STAGES = 7
 
-_ROOTS = np.append(np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))[:-1], 1.0)
+# They are real, but NumPy 2.5 returns them as complex numbers.
+_ROOTS = np.append(np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)[:-1], 1.0)
 NODES = (_ROOTS + 1) / 2
 # Values at the nodes -> Legendre coefficients, and -> the value at the step's start.
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
