@@ -10,7 +10,7 @@ from peer import pycaputo_sir
 from timing import is_quick, python, timed
 
 import qzombie
-from qzombie.common.plotting import PALETTE, panels, title
+from qzombie.results.plotting import PALETTE, panels, title
 
 SIR = qzombie.load("sir-boarding-school").replace(operator="caputo", order=0.9, step=0.014)
 

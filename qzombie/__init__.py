@@ -10,12 +10,13 @@ from qzombie.common.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from qzombie.analysis import analyze
-    from qzombie.api import load, solve, solve_orders
-    from qzombie.common.solution import Solution
+    from qzombie.fitting import fit
     from qzombie.fractional.sampled import fractional_derivative, fractional_integral
     from qzombie.fractional.special import mittag_leffler
+    from qzombie.models.loading import load
     from qzombie.models.scenario import Scenario
-    from qzombie.studies.fitting import fit
+    from qzombie.results.solution import Solution
+    from qzombie.solving.solve import solve, solve_orders
 
 __version__ = "0.1.0"
 
@@ -37,19 +38,24 @@ __all__ = [
 # Imported on first use, so that `qzombie --help` does not wait for NumPy.
 _HOMES = {
     "Scenario": "models.scenario",
-    "Solution": "common.solution",
+    "Solution": "results.solution",
     "analyze": "analysis",
-    "fit": "studies.fitting",
+    "fit": "fitting",
     "fractional_derivative": "fractional.sampled",
     "fractional_integral": "fractional.sampled",
-    "load": "api",
+    "load": "models.loading",
     "mittag_leffler": "fractional.special",
-    "solve": "api",
-    "solve_orders": "api",
+    "solve": "solving.solve",
+    "solve_orders": "solving.solve",
 }
 
 
+_SUBPACKAGES = ("analysis", "backends", "circuits", "fitting", "hybrid", "report", "studies")
+
+
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"qzombie.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'qzombie' has no attribute {name!r}")
     return getattr(import_module(f"qzombie.{_HOMES[name]}"), name)

@@ -13,7 +13,7 @@ import qzombie
 from qzombie import InputError
 from qzombie.circuits import layered_ansatz, prepare_state, real_ansatz, tree_ansatz
 from qzombie.circuits.qasm import read_qasm
-from qzombie.circuits.reach import Ansatz
+from qzombie.circuits.steering import Ansatz
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=20).filter(lambda v: np.abs(v).max() > 1e-6))

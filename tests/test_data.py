@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qzombie import InputError
-from qzombie.studies.data.numbers import parse_number
-from qzombie.studies.data.series import Reading, read_series
+from qzombie.data.numbers import parse_number
+from qzombie.data.series import Reading, read_series
 
 DAYS = [date(2020, 3, 9) + timedelta(days=i) for i in (0, 1, 2, 4, 5)]
 T, COUNTS = [0, 1, 2, 4, 5], [640, 987, 1204, 12500, 33100]

@@ -17,7 +17,7 @@ import qzombie
 from qzombie.cli import sweep
 from qzombie.cli.parser import build_parser
 from qzombie.models.loading import catalogue_names
-from qzombie.studies.study import read_study
+from qzombie.sweeps.study import read_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = ("", ".analysis", ".backends", ".circuits", ".hybrid", ".report", ".studies.fitting")
@@ -35,7 +35,7 @@ def first_case_only(path):
 
 
 def in_process(waiting, where):
-    from qzombie.studies.sweep import run_case
+    from qzombie.sweeps.sweep import run_case
 
     return ((key, run_case(scenario)) for key, scenario in waiting.items())
 
@@ -65,7 +65,7 @@ def test_examples_run(page, cli, service, monkeypatch):
         Path(folder).symlink_to(ROOT / folder)
     monkeypatch.setattr(sweep, "read_study", first_case_only)
     for runner in ("_on_cores", "_on_cluster"):
-        monkeypatch.setattr(f"qzombie.studies.sweep.{runner}", in_process)
+        monkeypatch.setattr(f"qzombie.sweeps.sweep.{runner}", in_process)
     monkeypatch.setattr("sys.stdin.isatty", lambda: True)
     monkeypatch.setattr("builtins.input", lambda question: "y")
     names = {}

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qzombie import InputError
-from qzombie.models.expressions import parse
+from qzombie.expressions.parser import parse
 
 
 def rates(text, **parameters):

@@ -10,7 +10,7 @@ import qzombie
 from qzombie import InputError, SolverError
 from qzombie.backends import get_backend
 from qzombie.hybrid import Cobyla
-from qzombie.hybrid import objective as objective_module
+from qzombie.hybrid.windowed import objective as objective_module
 
 
 def solver_error(scenario, **flags):

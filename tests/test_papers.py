@@ -3,9 +3,8 @@ from pathlib import Path
 import pytest
 
 import qzombie
-from qzombie.api import attempt
-from qzombie.report.papers import movie, quantum, quarantine, thesis
-from qzombie.studies import published
+from qzombie.papers import movie, published, quantum, quarantine, thesis
+from qzombie.solving.solve import attempt
 
 
 def test_equation_8_as_printed():

@@ -15,8 +15,8 @@ from helpers import DATA, SIR, manifest, trajectory
 
 import qzombie
 from qzombie.fractional.stepper import Stepper
-from qzombie.studies import checkpoints
-from qzombie.studies.outputs import OutputFolder
+from qzombie.runs import checkpoints
+from qzombie.runs.outputs import OutputFolder
 
 QUICK = "run sizr --backend native --end 1 --workers 1 --no-report"
 SAMPLED = f"{QUICK} --order 0.9,0.8 --shots 4096 --tol 1e-4 --optimizer spsa"

@@ -9,9 +9,9 @@ import pytest
 from helpers import DATA
 
 import qzombie
-from qzombie.studies.outputs import OutputFolder
-from qzombie.studies.study import read_study
-from qzombie.studies.sweep import sweep
+from qzombie.runs.outputs import OutputFolder
+from qzombie.sweeps.study import read_study
+from qzombie.sweeps.sweep import sweep
 
 STUDY = """
 scenario = "sizr"

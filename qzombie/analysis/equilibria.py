@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.autonomous import Frozen
 from qzombie.analysis.roles import Roles
 from qzombie.common.arrays import Array
 from qzombie.fractional.branch import occupied

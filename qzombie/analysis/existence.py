@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.autonomous import Frozen
 
 
 def existence_bound(frozen: Frozen) -> dict[str, float | bool | None]:

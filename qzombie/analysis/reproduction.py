@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.autonomous import Frozen
 from qzombie.analysis.roles import Roles
 from qzombie.analysis.symbolic import symbol, text, to_sympy
 from qzombie.common.arrays import Array

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from qzombie.api import attempt, with_flags
 from qzombie.common import values
 from qzombie.common.errors import InputError, SolverError, located, unknown
-from qzombie.common.solution import CONVERGED, Solution
 from qzombie.models.scenario import Scenario
+from qzombie.results.solution import CONVERGED, Solution
+from qzombie.solving.solve import attempt, with_flags
 
 TOTAL = "total"
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.frozen import Frozen
+from qzombie.analysis.autonomous import Frozen
 from qzombie.analysis.transfers import Transfer, transfers
 from qzombie.common.errors import unknown
 

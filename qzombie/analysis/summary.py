@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from qzombie.analysis import stability
+from qzombie.analysis.autonomous import Frozen
 from qzombie.analysis.equilibria import disease_free_state, family_dimension, find_equilibria
 from qzombie.analysis.existence import existence_bound
-from qzombie.analysis.frozen import Frozen
 from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
 from qzombie.analysis.roles import find_roles
-from qzombie.api import with_flags
 from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
+from qzombie.solving.solve import with_flags
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from qzombie.analysis.frozen import Frozen
-from qzombie.models.graph import Node
+from qzombie.analysis.autonomous import Frozen
+from qzombie.expressions.graph import Node
 
 
 def symbol(name: str) -> Any:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from qzombie.analysis import stability
+from qzombie.analysis.autonomous import Frozen
 from qzombie.analysis.equilibria import disease_free_state
-from qzombie.analysis.frozen import Frozen
 from qzombie.analysis.response import value_of, varied
 from qzombie.analysis.roles import find_roles
-from qzombie.api import with_flags
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
+from qzombie.solving.solve import with_flags
 
 _SAMPLES = 49
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.frozen import Frozen
-from qzombie.models.graph import Graph
+from qzombie.analysis.autonomous import Frozen
+from qzombie.expressions.graph import Graph
 
 _MAX_TERMS = 200
 

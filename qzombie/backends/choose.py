@@ -3,7 +3,7 @@
 from typing import Any
 
 from qzombie.backends.protocol import Backend
-from qzombie.circuits.library import load_qiskit
+from qzombie.circuits.qiskit_import import load_qiskit
 from qzombie.common.errors import InputError, shown, unknown
 
 _FORMS = ("native", "aer", "aer:fake_fez", "pennylane", "pennylane:DEVICE", "ibm:NAME", "ibm:least-busy")

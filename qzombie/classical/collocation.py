@@ -13,8 +13,8 @@ from qzombie.classical.linear import factor, substitute
 from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
+from qzombie.expressions.interpreter import run
 from qzombie.fractional.kernels import FORGOTTEN
-from qzombie.models.machine import run
 
 REACHED, BUFFER_FULL, STALLED = range(3)
 # The entries of State.clock.

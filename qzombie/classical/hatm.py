@@ -15,8 +15,8 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
+from qzombie.expressions.graph import Node
 from qzombie.fractional.problem import Problem, Record
-from qzombie.models.graph import Node
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
 

@@ -7,10 +7,10 @@ import numpy as np
 from qzombie.classical.linear import factor, substitute
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
+from qzombie.expressions.interpreter import run
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem, Record
 from qzombie.fractional.stepper import Stepper
-from qzombie.models.machine import run
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
 

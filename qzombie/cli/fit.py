@@ -9,9 +9,9 @@ from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
 from qzombie.common.files import FORMAT, to_json
+from qzombie.fitting import fit
 from qzombie.report.fit_report import estimates_table, order_verdict, write_fit_report
-from qzombie.studies.fitting import fit
-from qzombie.studies.outputs import OutputFolder, default_folder
+from qzombie.runs.outputs import OutputFolder, default_folder
 
 _PASSED_ON = ("loss", "starts", "seed", "time", "start", "until", "dates", "decimal", "repeats", "sheet")
 

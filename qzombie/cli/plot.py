@@ -10,8 +10,8 @@ from qzombie.cli.terminal import note, say
 from qzombie.common import values
 from qzombie.common.errors import InputError, located
 from qzombie.common.files import free_path, replacing
-from qzombie.common.plotting import Plot
-from qzombie.studies.outputs import RESULTS
+from qzombie.results.plotting import Plot
+from qzombie.runs.outputs import RESULTS
 
 KINDS = ("phase", "threshold", "final", "fall", "compare", "flows")
 # Written into each plot's metadata.

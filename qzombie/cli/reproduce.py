@@ -5,8 +5,8 @@ from importlib import import_module
 
 from qzombie.cli.terminal import say
 from qzombie.common import values
-from qzombie.report.papers.claims import write_papers_report
-from qzombie.studies.outputs import OutputFolder, default_folder
+from qzombie.papers.claims import write_papers_report
+from qzombie.runs.outputs import OutputFolder, default_folder
 
 PAPERS = ("quantum", "quarantine", "thesis", "movie")
 
@@ -21,7 +21,7 @@ def execute(args: Namespace) -> int:
         chapters = []
         for paper in papers:
             say(f"Computing: {paper}")
-            chapters.append(chapter := import_module(f"qzombie.report.papers.{paper}").chapter())
+            chapters.append(chapter := import_module(f"qzombie.papers.{paper}").chapter())
             for claim in chapter.claims:
                 say(f"  {'holds        ' if claim.holds else 'does not hold'}  {claim.says}")
         folder.remove(folder.results())

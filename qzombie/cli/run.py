@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from qzombie.checks import LARGE_JUMP
 from qzombie.cli import spending
 from qzombie.cli.arguments import given_settings, scenario_from, worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
-from qzombie.common.solution import CONVERGED, order_label
-from qzombie.methods import checked_problem
 from qzombie.models.scenario import Scenario
 from qzombie.report.tables import run_label, runs_table
-from qzombie.studies.folder import RunFolder
-from qzombie.studies.outputs import default_folder
-from qzombie.studies.runner import run_orders
+from qzombie.results.solution import CONVERGED, order_label
+from qzombie.runs.folder import RunFolder
+from qzombie.runs.outputs import default_folder
+from qzombie.runs.runner import run_orders
+from qzombie.solving.checks import LARGE_JUMP
+from qzombie.solving.methods import checked_problem
 
 
 def execute(args: Namespace) -> int:

@@ -8,8 +8,8 @@ from qzombie.backends.choose import get_backend, ibm_device
 from qzombie.backends.ibm.ledger import DEFAULT_CAP, qpu_seconds
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common.errors import InputError
-from qzombie.common.solution import CONVERGED, order_label
 from qzombie.models.scenario import Scenario
+from qzombie.results.solution import CONVERGED, order_label
 
 
 def dry_run(scenario: Scenario) -> int:
@@ -65,7 +65,7 @@ def _cap(scenario: Scenario) -> float:
 
 
 def _estimate(scenario: Scenario) -> int:
-    from qzombie.studies.rehearsal import DEPOLARIZATION, rehearse
+    from qzombie.runs.rehearsal import DEPOLARIZATION, rehearse
 
     say(f"Expected cost on a device, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
     runs = rehearse(scenario)

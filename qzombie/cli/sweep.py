@@ -5,10 +5,10 @@ from functools import partial
 
 from qzombie.cli.arguments import worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
-from qzombie.common.solution import CONVERGED
-from qzombie.studies.outputs import RESULTS, OutputFolder
-from qzombie.studies.study import read_study
-from qzombie.studies.sweep import sweep
+from qzombie.results.solution import CONVERGED
+from qzombie.runs.outputs import RESULTS, OutputFolder
+from qzombie.sweeps.study import read_study
+from qzombie.sweeps.sweep import sweep
 
 _MAX_LINES = 60
 

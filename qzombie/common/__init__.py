@@ -1,1 +1,1 @@
-"""Errors, files and small types that every layer uses."""
+"""Errors, files and arrays: nothing that knows the subject."""

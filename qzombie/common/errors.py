@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qzombie.common.solution import Solution
+    from qzombie.results.solution import Solution
 
 
 class InputError(ValueError):

@@ -7,12 +7,12 @@ from bokeh.layouts import column
 from bokeh.models import ColumnDataSource, Legend, Select
 from bokeh.plotting import figure
 
-from qzombie.common.plotting import PALETTE, thinned
-from qzombie.common.solution import Solution
 from qzombie.explorer.view import View
 from qzombie.models.scenario import Scenario
-from qzombie.report.plots import default_axes
-from qzombie.report.run_figures import error_curves
+from qzombie.report.figures.exploring import default_axes
+from qzombie.report.figures.run import error_curves
+from qzombie.results.plotting import PALETTE, thinned
+from qzombie.results.solution import Solution
 
 _MAX_PANELS = 8
 _GRID = {

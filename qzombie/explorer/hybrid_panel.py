@@ -9,16 +9,16 @@ from typing import Any
 from bokeh.layouts import column
 from bokeh.models import Button, Select, TextInput
 
-from qzombie.api import attempt
 from qzombie.backends import get_backend
 from qzombie.circuits.ansatz import ANSATZES
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
-from qzombie.common.solution import CONVERGED, Solution
 from qzombie.explorer.widgets import Complaint, label, wrapping
 from qzombie.hybrid.optimizers import OPTIMIZERS
 from qzombie.models.scenario import Scenario
+from qzombie.results.solution import CONVERGED, Solution
+from qzombie.solving.solve import attempt
 
 SIMULATORS = ["native", "aer"]
 SIMULATORS += ["aer:fake_manila", "aer:fake_fez"] if find_spec("qiskit_ibm_runtime") else []

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from qzombie.analysis import analyze
 from qzombie.analysis.response import simulate
-from qzombie.api import attempt
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located
 from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
-from qzombie.common.plotting import compartments_figure
-from qzombie.common.solution import CONVERGED, Solution
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
-from qzombie.report.plots import smooth_times
-from qzombie.studies.folder import trajectory_lines
+from qzombie.report.figures.exploring import smooth_times
+from qzombie.results.plotting import compartments_figure
+from qzombie.results.solution import CONVERGED, Solution
+from qzombie.runs.folder import trajectory_lines
+from qzombie.solving.solve import attempt
 
 _PATIENCE_SECONDS = 5.0
 

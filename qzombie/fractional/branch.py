@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
+from qzombie.expressions.interpreter import run
 from qzombie.fractional.equation import NotConverged, StepEquation
-from qzombie.models.machine import run
 from qzombie.models.rates import Rates
 
 # (history, weight, guess) -> root

@@ -8,9 +8,9 @@ import numpy as np
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
+from qzombie.expressions.interpreter import run
 from qzombie.fractional.mesh import Point
 from qzombie.fractional.schemes import Scheme
-from qzombie.models.machine import run
 from qzombie.models.rates import Rates
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
-from qzombie.common.solution import Order
 from qzombie.fractional.operators import Operator, make_operator
 from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
+from qzombie.results.solution import Order
 
 # Times closer than this share of a step are the same time.
 SAME_TIME = 1e-8

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from qzombie.common.errors import InputError, shown, unknown
-from qzombie.hybrid.objective import Objective
+from qzombie.hybrid.windowed.objective import Objective
 
 
 class Optimizer(Protocol):

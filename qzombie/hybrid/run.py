@@ -8,19 +8,19 @@ import numpy as np
 
 from qzombie.backends import get_backend
 from qzombie.circuits.ansatz import ANSATZES, choose_ansatz
-from qzombie.circuits.library import load_qiskit
 from qzombie.circuits.preparation import qubits_for
-from qzombie.circuits.reach import Ansatz
+from qzombie.circuits.qiskit_import import load_qiskit
+from qzombie.circuits.steering import Ansatz
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located
 from qzombie.fractional.mesh import mesh
 from qzombie.fractional.problem import Problem, Record
 from qzombie.fractional.stepper import Stepper
-from qzombie.hybrid.costs import Amplitudes, Cost
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.observables import Observables, require_quadratic
 from qzombie.hybrid.optimizers import Optimizer, get_optimizer
-from qzombie.hybrid.variational import VariationalSolver
+from qzombie.hybrid.windowed.costs import Amplitudes, Cost
+from qzombie.hybrid.windowed.observables import Observables, require_quadratic
+from qzombie.hybrid.windowed.solver import VariationalSolver
 from qzombie.models.settings import Settings
 
 MAX_STEPS = 100_000

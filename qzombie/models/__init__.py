@@ -1,1 +1,1 @@
-"""Expressions, models, scenarios and the catalogue."""
+"""Models, scenarios and the catalogue."""

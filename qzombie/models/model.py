@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.models.expressions import BUILT_IN_NAMES, NAME, names_in, parse
-from qzombie.models.graph import Graph
+from qzombie.expressions.graph import Graph
+from qzombie.expressions.parser import BUILT_IN_NAMES, NAME, names_in, parse
 
 if TYPE_CHECKING:
     from qzombie.models.rates import Rates

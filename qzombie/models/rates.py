@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
-from qzombie.models.machine import Program, assemble, run
+from qzombie.expressions.interpreter import Program, assemble, run
 from qzombie.models.model import Structure
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.common.solution import Order
 from qzombie.models.model import Model, parameter_value
 from qzombie.models.settings import Settings, checked_settings
+from qzombie.results.solution import Order
 
 OPERATORS = ("abc", "caputo", "cf")
 NORMALIZATIONS = ("unit", "gamma")

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from qzombie.common.plotting import PALETTE, Plot, legend_below, literal, panels, time_label, title
+from qzombie.fitting import Fit
 from qzombie.report.page import Page
 from qzombie.report.tables import Table
-from qzombie.studies.fitting import Fit
-from qzombie.studies.outputs import OutputFolder
+from qzombie.results.plotting import PALETTE, Plot, legend_below, literal, panels, time_label, title
+from qzombie.runs.outputs import OutputFolder
 
 _VERDICTS = {
     "fractional": "Memory explains these data better than the ordinary model does",

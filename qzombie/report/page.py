@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from qzombie.common.plotting import Plot
 from qzombie.report.tables import cell_text
-from qzombie.studies.outputs import OutputFolder, versions
+from qzombie.results.plotting import Plot
+from qzombie.runs.outputs import OutputFolder, versions
 
 
 class Page:

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import tomli_w
 
-from qzombie.checks import LARGE_JUMP
-from qzombie.common.plotting import MAX_PANELS, compartments_figure
-from qzombie.common.solution import CONVERGED, Solution, order_label
 from qzombie.models.scenario import Scenario
+from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
-from qzombie.report.run_figures import circuit_figure, descent_figure, errors_figure
 from qzombie.report.tables import runs_table
-from qzombie.studies.folder import resolved
-from qzombie.studies.outputs import OutputFolder
+from qzombie.results.plotting import MAX_PANELS, compartments_figure
+from qzombie.results.solution import CONVERGED, Solution, order_label
+from qzombie.runs.folder import resolved
+from qzombie.runs.outputs import OutputFolder
+from qzombie.solving.checks import LARGE_JUMP
 
 _OPERATORS = {"abc": "Atangana-Baleanu-Caputo", "caputo": "Caputo", "cf": "Caputo-Fabrizio"}
 _MAX_DRAWN_GATES = 250

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from qzombie.common.plotting import Plot, colours, legend_below, literal, panels, title
-from qzombie.common.solution import CONVERGED
 from qzombie.report.page import Page
 from qzombie.report.tables import Table, cell_text
-from qzombie.studies.outputs import OutputFolder
-from qzombie.studies.study import Study
-from qzombie.studies.sweep import Row
+from qzombie.results.plotting import Plot, colours, legend_below, literal, panels, title
+from qzombie.results.solution import CONVERGED
+from qzombie.runs.outputs import OutputFolder
+from qzombie.sweeps.study import Study
+from qzombie.sweeps.sweep import Row
 
 Groups = dict[tuple[Any, ...], list[Row]]
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qzombie.common.solution import CONVERGED, order_label
+from qzombie.results.solution import CONVERGED, order_label
 
 Table = tuple[list[str], list[list[Any]]]
 

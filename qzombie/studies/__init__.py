@@ -1,1 +1,5 @@
-"""Run folders, checkpoints, sweeps and fitting."""
+"""Names that were released here, and keep working."""
+
+from qzombie.studies import fitting
+
+__all__ = ["fitting"]

@@ -1,0 +1,1 @@
+"""Users' formulas: the parser, their graph and its compiled interpreter."""

@@ -1,0 +1,141 @@
+"""A compiled interpreter for expression graphs.
+
+A model reaches the kernels as data, so no model, parameter or order ever needs a new compilation.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.compiled import compiled
+from qzombie.expressions.graph import Graph
+
+_OPERATIONS = (
+    *("mul", "add", "sub", "neg", "div", "exp", "pow", "soft_pow", "pow_slope"),
+    *("log", "sin", "cos", "tanh", "abs", "min", "max", "less", "gamma", "digamma"),
+)
+MUL, ADD, SUB, NEG, DIV, EXP, POW, SOFT_POW, POW_SLOPE = range(9)
+LOG, SIN, COS, TANH, ABS, MIN, MAX, LESS, GAMMA, DIGAMMA = range(9, 19)
+OUTPUT = len(_OPERATIONS)
+
+
+class Program(NamedTuple):
+    """Rows of (operation, target, first, second) over registers that start with t and the state."""
+
+    code: Indices
+    registers: Array
+    constants: tuple[tuple[int, str], ...]
+    width: int
+
+    def bound(self, values: Mapping[str, float]) -> "Program":
+        """A copy that holds the values of the named constants."""
+        registers = self.registers.copy()
+        for register, name in self.constants:
+            registers[register] = values[name]
+        return self._replace(registers=registers)
+
+    def __call__(self, times: Array, states: Array) -> Array:
+        """The outputs at each time and row of states."""
+        result = np.empty((len(states), self.width))
+        _run_rows(self.code, self.registers, times, states, result)
+        return result
+
+
+def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) -> Program:
+    inputs: dict[float | str, int] = {name: i for i, name in enumerate(("t", *compartments))}
+    registers = [0.0] * len(inputs)
+    register_of: dict[int, int] = {}
+    code, constants = [], []
+    for index in graph.needed(outputs):
+        node = graph.nodes[index]
+        if node.leaf in inputs:
+            register_of[index] = inputs[node.leaf]
+            continue
+        target = register_of[index] = len(registers)
+        registers.append(0.0 if isinstance(node.leaf, str) else node.leaf)
+        if isinstance(node.leaf, str):
+            constants.append((target, node.leaf))
+        elif node.arguments:
+            first, second = register_of[node.arguments[0]], register_of[node.arguments[-1]]
+            code.append((_OPERATIONS.index(node.operation), target, first, second))
+    code += [(OUTPUT, i, register_of[index], 0) for i, index in enumerate(outputs) if index != graph.zero]
+    rows = np.array(code, dtype=np.int64).reshape(-1, 4)
+    return Program(rows, np.array(registers), tuple(constants), len(outputs))
+
+
+@compiled
+def _digamma(x: float) -> float:
+    total = 0.0
+    if x <= 0:
+        total = -math.pi / math.tan(math.pi * x)
+        x = 1 - x
+    while x < 15:
+        total -= 1 / x
+        x += 1
+    z = 1 / (x * x)
+    tail = z * (1 / 12 - z * (1 / 120 - z * (1 / 252 - z * (1 / 240 - z / 132))))
+    return total + math.log(x) - 0.5 / x - tail
+
+
+@compiled
+def _function(operation: int, a: float, b: float) -> float:
+    if operation == EXP:
+        return math.exp(a)
+    if operation == POW:
+        return a**b
+    if operation == SOFT_POW:
+        return 0.0 if a < 0 and b != np.floor(b) else a**b
+    if operation == POW_SLOPE:
+        return 0.0 if b == 0 or (a <= 0 and b != np.floor(b)) else b * a ** (b - 1)
+    if operation == LOG:
+        return np.log(a)
+    if operation == SIN:
+        return math.sin(a)
+    if operation == COS:
+        return math.cos(a)
+    if operation == TANH:
+        return math.tanh(a)
+    if operation == ABS:
+        return abs(a)
+    if operation == MIN:
+        return np.minimum(a, b)
+    if operation == MAX:
+        return np.maximum(a, b)
+    if operation == LESS:
+        return 1.0 if a < b else 0.0
+    return math.gamma(a) if operation == GAMMA else _digamma(a)
+
+
+@compiled
+def run(code: Indices, registers: Array, t: float, state: Array, result: Array) -> None:
+    registers[0] = t
+    for i in range(len(state)):
+        registers[1 + i] = state[i]
+    for i in range(len(result)):
+        result[i] = 0.0
+    for row in range(len(code)):
+        operation, target = code[row, 0], code[row, 1]
+        a, b = registers[code[row, 2]], registers[code[row, 3]]
+        if operation == MUL:
+            registers[target] = a * b
+        elif operation == OUTPUT:
+            result[target] = a
+        elif operation == ADD:
+            registers[target] = a + b
+        elif operation == SUB:
+            registers[target] = a - b
+        elif operation == NEG:
+            registers[target] = -a
+        elif operation == DIV:
+            registers[target] = a / b
+        else:
+            registers[target] = _function(operation, a, b)
+
+
+@compiled
+def _run_rows(code: Indices, registers: Array, times: Array, states: Array, result: Array) -> None:
+    for row in range(len(states)):
+        run(code, registers, times[row], states[row], result[row])

@@ -1,0 +1,1 @@
+"""The `amplitudes` and `observables` costs: measurements propose states, and their residuals pick one."""

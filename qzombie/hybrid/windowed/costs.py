@@ -1,0 +1,110 @@
+"""Costs: what is measured, and how offsets and residuals are read from it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qzombie.circuits.lowering import shifted
+from qzombie.circuits.steering import Ansatz
+from qzombie.common.arrays import Array
+from qzombie.common.compiled import compiled
+from qzombie.fractional.equation import StepEquation
+from qzombie.hybrid.window import Window
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# (circuit, rows of angles, outcomes) -> rows of probabilities
+Measure = Callable[["QuantumCircuit", Array, int], Array]
+
+
+class Response(NamedTuple):
+    """For each step: its offsets, and their slopes by that step's variables."""
+
+    offsets: Array
+    slopes: Array
+
+
+class Cost(ABC):
+    """A step's variables are the ansatz's parameters, then any classical ones. `start` gives offsets of 0."""
+
+    start: Array
+    circuit: QuantumCircuit
+
+    def __init__(self, ansatz: Ansatz, compartments: int) -> None:
+        self.ansatz, self.compartments = ansatz, compartments
+        self.angle_count = len(ansatz.uniform)
+
+    @abstractmethod
+    def _moments(self, measure: Measure, gate_angles: Array) -> Array:
+        """Expectation values, for which the parameter-shift rule holds; a row for each row of angles."""
+
+    @abstractmethod
+    def offsets(self, moments: Array, variables: Array) -> Array: ...
+
+    @abstractmethod
+    def _slopes(self, moments: Array, by_angle: Array, variables: Array) -> Array:
+        """The chain rule from the moments' slopes (steps × moments × angles) to the offsets'."""
+
+    def residual_reader(self, equation: StepEquation, window: Window) -> Callable[[Array], Array] | None:
+        """A function from moments to measured residuals; None if they come from the decoded state."""
+        return None
+
+    def read(self, measure: Measure, variables: Array) -> Array:
+        return self._moments(measure, self.ansatz.lowered.angles(variables[:, : self.angle_count]))
+
+    def respond(self, measure: Measure, variables: Array, repeats: int = 1) -> tuple[Array, Response]:
+        """The moments and the response at each row of `variables`, by the parameter-shift rule, in one job.
+
+        With `repeats`, every circuit is run that often, and the unshifted one four times as often again.
+        """
+        mapping, rows = self.ansatz.lowered.angles, variables[:, : self.angle_count]
+        angles = mapping(rows)
+        steps, gates = angles.shape
+        unshifted = 1 if repeats == 1 else 4
+        batch = np.concatenate([angles[:, None]] * unshifted + [shifted(angles).reshape(steps, -1, gates)], 1)
+        measured = self._moments(measure, np.tile(batch.reshape(-1, gates), (repeats, 1)))
+        measured = measured.reshape(repeats, steps, unshifted + 2 * gates, -1).mean(axis=0)
+        moments = measured[:, :unshifted].mean(axis=1)
+        up, down = np.split(measured[:, unshifted:], 2, axis=1)
+        by_angle = (up - down).transpose(0, 2, 1) / 2
+        if not mapping.is_identity:
+            by_angle = by_angle @ np.array([mapping.jacobian(row) for row in rows])
+        return moments, Response(self.offsets(moments, variables), self._slopes(moments, by_angle, variables))
+
+
+@compiled
+def _fill_offsets(probabilities: Array, variables: Array, root: float, result: Array) -> None:
+    for row in range(len(result)):
+        for i in range(result.shape[1]):
+            result[row, i] = variables[row, -1] * root * math.sqrt(abs(probabilities[row, i])) - 1
+
+
+class Amplitudes(Cost):
+    """offset = s·sqrt(2^n·p) − 1, from the probabilities p in one basis. The scale s is the last variable."""
+
+    def __init__(self, ansatz: Ansatz, compartments: int) -> None:
+        super().__init__(ansatz, compartments)
+        self.start = np.append(ansatz.uniform, 1.0)
+        self.circuit = ansatz.lowered.circuit
+        self._root = math.sqrt(ansatz.size)
+
+    def _moments(self, measure: Measure, gate_angles: Array) -> Array:
+        return measure(self.circuit, gate_angles, self.ansatz.size)[:, : self.compartments]
+
+    def offsets(self, moments: Array, variables: Array) -> Array:
+        result = np.empty((len(moments), self.compartments))
+        _fill_offsets(moments, variables, self._root, result)
+        return result
+
+    def _slopes(self, moments: Array, by_angle: Array, variables: Array) -> Array:
+        # An outcome that was never seen has no slope to read; the floor keeps the square root's finite.
+        amplitudes = np.sqrt(np.maximum(moments, 1e-14))[:, :, None]
+        return self._root * np.concatenate(
+            (variables[:, -1:, None] * by_angle / (2 * amplitudes), amplitudes), 2
+        )

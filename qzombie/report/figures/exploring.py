@@ -1,0 +1,229 @@
+"""Plots that explore a model. They use the adaptive solver; `flags` are those of `Scenario.replace`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from qzombie.analysis.response import final_state, simulate, time_to_fall, value_of, varied
+from qzombie.analysis.summary import analyze
+from qzombie.analysis.thresholds import threshold
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, SolverError, unknown
+from qzombie.models.scenario import Scenario
+from qzombie.results.plotting import (
+    MAX_PANELS,
+    PALETTE,
+    Plot,
+    colours,
+    legend_below,
+    literal,
+    panels,
+    time_label,
+    title,
+)
+from qzombie.results.solution import Solution, order_label
+from qzombie.solving.solve import with_flags
+
+# One scenario, or several by their labels.
+Scenarios = Scenario | str | Mapping[str, Scenario | str]
+
+
+def _labelled(scenarios: Scenarios, flags: dict[str, Any]) -> dict[str, Scenario]:
+    """A single scenario gives one for each of its orders."""
+    if isinstance(scenarios, Mapping):
+        return {literal(label): with_flags(each, flags) for label, each in scenarios.items()}
+    one = with_flags(scenarios, flags)
+    return {f"order {order_label(q)}": one.replace(order=one.order_value(q)) for q in one.orders}
+
+
+def _column(scenario: Scenario, name: str) -> int:
+    if name not in scenario.names:
+        raise unknown("compartment", name, scenario.names)
+    return scenario.names.index(name)
+
+
+def smooth_times(end: float) -> Array:
+    """Denser near the start, where a long run often does most of its moving."""
+    return np.union1d(np.linspace(0, end, 500), end * np.geomspace(1e-6, 1, 300))
+
+
+def default_axes(scenario: Scenario) -> tuple[str, str]:
+    """The first compartment, against Z, I or the second."""
+    others = scenario.names[1:] or scenario.names
+    return scenario.names[0], next((name for name in ("Z", "I") if name in others), others[0])
+
+
+def phase_portrait(
+    scenario: Scenario | str, x: str | None = None, y: str | None = None, **flags: Any
+) -> Plot:
+    """The path at each order, over paths from other splits of the two compartments, with the equilibria."""
+    cases = _labelled(scenario, flags)
+    first = next(iter(cases.values()))
+    x, y = x or default_axes(first)[0], y or default_axes(first)[1]
+    columns, times = [_column(first, x), _column(first, y)], smooth_times(first.end)
+    if x == y:
+        raise InputError(f"both axes are {x}. A phase portrait needs two compartments.")
+    figure, (axes,) = panels(1, size=(5.6, 3.9))
+    both = sum(abs(first.initial[i]) for i in columns) or 1.0
+    for share in np.linspace(0.05, 0.95, 10):
+        try:
+            _path(
+                axes,
+                simulate(first.replace(set={x: share * both, y: (1 - share) * both}), 1e-5)(times)[
+                    :, columns
+                ],
+                "#b8bfc7",
+                0.8,
+            )
+        except SolverError:
+            continue
+    for (label, case), colour in zip(cases.items(), colours(len(cases)), strict=True):
+        _path(axes, simulate(case)(times)[:, columns], colour, 1.7, label)
+        axes.plot(*(case.initial[i] for i in columns), "s", color=colour, markersize=4)
+    if not isinstance(first.orders[0], tuple):
+        seen = set()
+        for each in analyze(first).equilibria:
+            kind = each["stability"]
+            label, fill = (
+                "" if kind in seen else f"{kind} equilibrium",
+                {"stable": "black", "unstable": "white"}.get(kind, "grey"),
+            )
+            axes.plot(each["state"][x], each["state"][y], "o", color="black", mfc=fill, label=label, zorder=4)
+            seen.add(kind)
+    axes.set(xlabel=literal(x), ylabel=literal(y))
+    axes.legend(frameon=False, fontsize=8.5)
+    title(axes, first.name)
+    return figure
+
+
+def _path(axes: Axes, points: Array, colour: Any, width: float, label: str = "") -> None:
+    axes.plot(points[:, 0], points[:, 1], color=colour, linewidth=width, label=label)
+    travelled = np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))
+    middle = max(1, int(np.searchsorted(travelled, travelled[-1] / 2)))
+    arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(points[middle + 1]), tuple(points[middle]), arrowprops=arrow)
+
+
+def _curves(
+    cases: Mapping[str, Scenario], name: str, values: ArrayLike, outcome: Callable[[Scenario], float | None]
+) -> tuple[Plot, Axes]:
+    """`outcome` against a quantity. Where it has no value, or the model no solution, the curve has a gap."""
+    grid = np.asarray(values, dtype=float).ravel()
+    figure, (axes,) = panels(1, size=(5.6, 3.4))
+
+    def height(case: Scenario, value: float) -> float | None:
+        try:
+            return outcome(varied(case, name, value))
+        except SolverError:
+            return None
+
+    drawn = False
+    for (label, case), colour in zip(cases.items(), colours(len(cases)), strict=True):
+        value_of(case, name)
+        heights = np.array([height(case, value) for value in grid], dtype=float)
+        axes.plot(grid, heights, ".-", color=colour, markersize=4, linewidth=1.3, label=label)
+        drawn = drawn or bool(np.isfinite(heights).any())
+    if not drawn:
+        raise SolverError(
+            f"there is nothing to plot: no {name} from {grid.min():g} to {grid.max():g} gives a value."
+        )
+    if grid.min() > 0 and grid.max() >= 50 * grid.min() and np.diff(grid).std() > 1e-9 * grid.max():
+        axes.set_xscale("log")
+    axes.set_xlabel(literal(name))
+    axes.legend(frameon=False, fontsize=8.5)
+    return figure, axes
+
+
+def final_value_plot(
+    scenarios: Scenarios, compartment: str, name: str, values: ArrayLike, **flags: Any
+) -> Plot:
+    """A compartment at the end time, against a parameter, an initial value, `order` or `total`."""
+    cases = _labelled(scenarios, flags)
+    for case in cases.values():
+        _column(case, compartment)
+    figure, axes = _curves(cases, name, values, lambda case: final_state(case)[compartment])
+    axes.set_ylabel(literal(compartment))
+    title(axes, f"{compartment} at t = {case.end:g}")
+    return figure
+
+
+def time_to_fall_plot(
+    scenarios: Scenarios, compartment: str, name: str, values: ArrayLike, share: float = 0.95, **flags: Any
+) -> Plot:
+    """The time until a compartment has fallen by `share`. The axes are logarithmic, to show a power law."""
+    cases = _labelled(scenarios, flags)
+    try:
+        figure, axes = _curves(cases, name, values, lambda case: time_to_fall(case, compartment, share))
+    except SolverError as error:
+        raise SolverError(f"{error} Use a later --end or a smaller --share.") from None
+    axes.set(
+        xscale="log" if np.min(values) > 0 else "linear",
+        yscale="log",
+        ylabel=time_label(next(iter(cases.values())).units),
+    )
+    title(axes, f"Time until {compartment} has fallen by {100 * share:g}%")
+    return figure
+
+
+def threshold_diagram(
+    scenario: Scenario | str, name: str, against: str, values: ArrayLike, *, at: float = 0.0, **flags: Any
+) -> Plot:
+    """The threshold of `name` against a second quantity, with the stable side shaded."""
+    case = with_flags(scenario, flags)
+    found = []
+
+    def outcome(each: Scenario) -> float | None:
+        found.append(threshold(each, name, at=at))
+        return found[-1].value
+
+    try:
+        figure, axes = _curves({"threshold": case}, against, values, outcome)
+    except SolverError:
+        raise SolverError(f"{name} has no threshold: {found[-1].description}.") from None
+    grid, heights = axes.lines[0].get_data()
+    limits = axes.get_ylim()
+    edge = limits[next(each.stable_above for each in found if each.value is not None) or 0]
+    axes.fill_between(
+        grid, heights, edge, color=PALETTE[2], alpha=0.13, linewidth=0, label="disease-free state stable"
+    )
+    axes.set(ylabel=literal(name), ylim=limits)
+    axes.legend(frameon=False, fontsize=8.5)
+    title(axes, case.name)
+    return figure
+
+
+def side_by_side(scenarios: Scenarios | Sequence[Scenario | str], **flags: Any) -> Plot:
+    """A panel for each scenario, with all its compartments. A name has one colour throughout."""
+    if not isinstance(scenarios, Scenario | str | Mapping):
+        loaded = [with_flags(each, {}) for each in scenarios]
+        names = [each.name for each in loaded]
+        scenarios = {
+            f"{s.name} ({i + 1})" if names.count(s.name) > 1 else s.name: s for i, s in enumerate(loaded)
+        }
+    cases = _labelled(scenarios, flags)
+    return solutions_side_by_side(
+        {label: simulate(case.replace(step=case.end / 800)) for label, case in cases.items()},
+        next(iter(cases.values())).units,
+    )
+
+
+def solutions_side_by_side(solutions: Mapping[str, Solution], units: Mapping[str, str]) -> Plot:
+    names = list(dict.fromkeys(name for each in solutions.values() for name in each.names))[:MAX_PANELS]
+    colour_of = dict(zip(names, colours(len(names)), strict=True))
+    count = len(solutions)
+    figure, plots = panels(
+        count, 3 if count in (3, 5, 6) else 2, (3.2, 2.6) if count in (3, 5, 6) else (4.4, 2.9)
+    )
+    lines = {}
+    for axes, (label, solution) in zip(plots, solutions.items(), strict=True):
+        for name in filter(colour_of.__contains__, solution.names):
+            (lines[name],) = axes.plot(
+                solution.t, solution[name], color=colour_of[name], linewidth=1.4, label=f" {name}"
+            )
+        axes.set(xlabel=time_label(units), ylabel=literal(units.get("population", "")))
+        title(axes, label.replace("\\$", "$"))
+    legend_below(figure, list(lines.values()), 8)
+    return figure

@@ -1,0 +1,90 @@
+"""The figures of a run's report, beside the compartments."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from qzombie.results.plotting import PALETTE, Plot, colours, legend_below, panels, thinned, time_label, title
+from qzombie.results.solution import Solution, error_curve, order_label
+
+_ROUNDING = 1e-16
+
+
+def error_curves(solution: Solution) -> dict[str, Any]:
+    newton, adaptive = solution.references.get("implicit"), solution.references.get("adaptive")
+    classical = "Discretization error" if solution.stats["method"] in ("vqa", "implicit") else "Error"
+    pairs = {
+        "Solver error": (solution.y, newton),
+        classical: (newton if solution.stats["method"] == "vqa" else solution.y, adaptive),
+    }
+    return {
+        name: error_curve(y, reference)[: len(solution.t) - 1]
+        for name, (y, reference) in pairs.items()
+        if y is not None and reference is not None and len(solution.t) > 1
+    }
+
+
+def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Plot | None:
+    curves = [error_curves(solution) for solution in solutions]
+    kinds = list(dict.fromkeys(kind for each in curves for kind in each))
+    if not kinds:
+        return None
+    figure, axes = panels(len(kinds), size=(4.4, 3.0) if len(kinds) > 1 else (6.5, 3.2))
+    handles = []
+    for solution, each, colour in zip(solutions, curves, colours(len(solutions)), strict=True):
+        for kind, curve in each.items():
+            part = thinned(len(curve))
+            times = solution.t[1 : len(curve) + 1]
+            axes[kinds.index(kind)].semilogy(
+                times[part], np.maximum(curve[part], _ROUNDING), color=colour, linewidth=1
+            )
+        handles.append(Line2D([], [], color=colour, label=f"order {order_label(solution.order)}"))
+    for kind, panel in zip(kinds, axes, strict=True):
+        title(panel, kind)
+        panel.set(xlabel=time_label(units), ylabel="share of the compartment's peak")
+    legend_below(figure, handles[:24], 6 if len(kinds) > 1 else 4)
+    return figure
+
+
+def descent_figure(solution: Solution) -> Plot:
+    costs = np.maximum(np.array(solution.stats["descent"]["cost"], dtype=float), 1e-40)
+    totals = costs.sum(axis=1)
+    evaluations, lowest = np.arange(1, len(totals) + 1), np.minimum.accumulate(totals)
+    best = np.maximum.accumulate(np.where(totals == lowest, evaluations - 1, 0))
+    figure, (whole, parts) = panels(2)
+    whole.semilogy(evaluations, totals, ".", color="#9aa3ad", markersize=4, label="each evaluation")
+    whole.step(evaluations, lowest, where="post", color=PALETTE[0], label="best so far")
+    names = solution.names[: len(PALETTE)]
+    for i, name in enumerate(names):
+        parts.step(
+            evaluations,
+            costs[best, i],
+            ".-" if len(totals) < 10 else "-",
+            where="post",
+            color=PALETTE[i],
+            linewidth=1.2,
+            label=f" {name}",
+        )
+    for panel, text in ((whole, "Cost"), (parts, "The best state's cost, by compartment")):
+        title(panel, text)
+        panel.set(yscale="log", xlabel="cost evaluation", ylabel="squared relative residual")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.legend(frameon=False, fontsize=9, ncols=2)
+    return figure
+
+
+def circuit_figure(circuit: Any) -> Plot:
+    """Angles are renamed θ0, θ1, ... to fit the boxes."""
+    from qiskit.circuit import Parameter
+
+    drawn = circuit.assign_parameters([Parameter(f"θ{i}") for i in range(circuit.num_parameters)])
+    drawn.measure_all()
+    rows = -(-(drawn.depth() + 1) // 22)
+    figure = Plot(figsize=(8.8, min(30.0, 0.52 * rows * (drawn.num_qubits + 1.6))), layout="constrained")
+    axes = figure.add_subplot()
+    axes.axis("off")
+    drawn.draw("mpl", ax=axes, fold=22, style="bw", plot_barriers=False)
+    return figure

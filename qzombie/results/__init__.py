@@ -1,0 +1,1 @@
+"""`Solution`, its statistics and its own plot."""

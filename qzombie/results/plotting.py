@@ -1,0 +1,133 @@
+"""The look of every figure, and the plot of compartments against time."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from qzombie.results.solution import Solution, order_label
+
+# Okabe and Ito's colours, which survive colour blindness and grey print.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MAX_PANELS = 16
+_MAX_POINTS = 4000
+
+
+class Plot(Figure):
+    """A figure that a notebook shows exactly once, whether or not it is a cell's value."""
+
+    def png(self, dpi: int = 200) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        return buffer.getvalue()
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+        from matplotlib import pyplot
+
+        display({"image/png": self.png(100), "text/plain": repr(self)}, raw=True)
+        pyplot.close(self)
+
+
+def panels(
+    count: int, columns: int = 2, size: tuple[float, float] = (4.4, 3.0), shown: bool = False
+) -> tuple[Plot, list[Axes]]:
+    """A figure with `count` axes of about `size` inches. With `shown`, pyplot knows it and can show it."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    options: dict[str, Any] = {"figsize": (size[0] * columns, size[1] * rows + 0.5), "layout": "constrained"}
+    if shown:
+        from matplotlib import pyplot
+
+        figure: Any = pyplot.figure(FigureClass=Plot, **options)
+    else:
+        figure = Plot(**options)
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(color="#e6e6e6", linewidth=0.6)
+        each.set_axisbelow(True)
+        each.tick_params(labelsize=9)
+    return figure, axes
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def literal(text: object) -> str:
+    """Users' text, kept from Matplotlib's math parser."""
+    return str(text).replace("$", r"\$")
+
+
+def time_label(units: Mapping[str, str] | None) -> str:
+    return literal(f"t ({units['time']})") if units and "time" in units else "t"
+
+
+def title(axes: Axes, text: str) -> None:
+    axes.set_title(literal(text), loc="left", fontsize=10.5, fontweight="bold")
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], columns: int = 4) -> None:
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def thinned(count: int, most: int = _MAX_POINTS) -> slice:
+    return slice(None, None, max(1, math.ceil(count / most)))
+
+
+def compartments_figure(
+    solutions: Sequence[Solution], units: Mapping[str, str] | None = None, shown: bool = False
+) -> Plot:
+    """A panel for each compartment and a colour for each order: the result as dots over its reference."""
+    names = solutions[0].names[:MAX_PANELS]
+    figure, axes = panels(
+        len(names), 3 if len(names) in (3, 5, 6, 9) else 2 if len(names) < 9 else 4, shown=shown
+    )
+    handles = []
+    for solution, colour in zip(solutions, colours(len(solutions)), strict=True):
+        reference, lines = solution.references.get("adaptive"), thinned(len(solution.t))
+        curve = (solution.y if reference is None else reference)[: len(solution.t)]
+        for i, panel in enumerate(axes):
+            panel.plot(solution.t[lines], curve[lines, i], color=colour, linewidth=1.3)
+            if reference is not None:
+                dots = thinned(len(solution.t) - 1, 25)
+                panel.plot(
+                    solution.t[dots], solution.y[dots, i], "o", color=colour, markersize=3.4, mfc="white"
+                )
+        handles.append(Line2D([], [], color=colour, label=f"order {order_label(solution.order)}"))
+    for i, (name, panel) in enumerate(zip(names, axes, strict=True)):
+        title(panel, name)
+        panel.set_xlabel(time_label(units))
+        panel.set_ylabel(literal((units or {}).get("population", "")))
+        _fit_range(panel, name, solutions, i)
+    if any("adaptive" in solution.references for solution in solutions):
+        method = solutions[0].stats["method"]
+        result = "hybrid quantum" if method == "vqa" else method
+        handles.append(Line2D([], [], color="#444444", label="classical reference"))
+        handles.append(
+            Line2D([], [], color="#444444", marker="o", mfc="white", ls="", markersize=4, label=result)
+        )
+    legend_below(figure, handles[-26:])
+    return figure
+
+
+def _fit_range(panel: Axes, name: str, solutions: Sequence[Solution], column: int) -> None:
+    """Leave a start out of view if it would flatten all that follows."""
+    later = np.concatenate([solution.y[1:, column] for solution in solutions])
+    start = solutions[0].y[0, column]
+    if len(later) > 10 and later.min() >= 0 and start > 4 * later.max() > 0:
+        panel.set_ylim(-0.04 * later.max(), 1.1 * later.max())
+        panel.set_title(
+            literal(f"{name}(0) = {start:g} is off the scale"), loc="right", fontsize=8.5, color="#555555"
+        )

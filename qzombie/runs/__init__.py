@@ -1,0 +1,1 @@
+"""Output folders, checkpoints, workers and dry runs."""

@@ -1,0 +1,37 @@
+"""What a run would cost on a device, found by rehearsing it on a simulator. Nothing is submitted."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qzombie.backends.native import NativeBackend
+from qzombie.backends.protocol import DEFAULT_SHOTS
+from qzombie.common.arrays import Array
+from qzombie.models.scenario import Scenario
+from qzombie.results.solution import Solution
+from qzombie.solving.solve import attempt
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+DEPOLARIZATION = 0.1
+
+
+class _NoisyStandIn:
+    default_shots = DEFAULT_SHOTS
+
+    def __init__(self) -> None:
+        self._exact = NativeBackend()
+
+    def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
+        exact, shots = self._exact.measure(circuit, angles, None, seed), shots or DEFAULT_SHOTS
+        noisy = (1 - DEPOLARIZATION) * exact + DEPOLARIZATION / exact.shape[1]
+        return np.random.default_rng(seed).multinomial(shots, noisy) / shots
+
+
+def rehearse(scenario: Scenario) -> list[Solution]:
+    stand_in = dataclasses.replace(scenario, solver={**scenario.solver, "backend": _NoisyStandIn()})
+    return [attempt(stand_in, order, check=False) for order in scenario.orders]

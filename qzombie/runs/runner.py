@@ -1,0 +1,127 @@
+"""Running all orders of a scenario into a run folder, spread over the cores."""
+
+import dataclasses
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from typing import Any
+
+from qzombie.common.errors import SolverError
+from qzombie.models.scenario import Scenario
+from qzombie.results.solution import CONVERGED, Solution
+from qzombie.runs.checkpoints import OrderCheckpoint
+from qzombie.runs.folder import RunFolder
+from qzombie.runs.pool import local_pool
+from qzombie.solving.methods import Progress
+from qzombie.solving.solve import attempt
+
+# (index of the order, share done)
+OrderProgress = Callable[[int, float], None]
+
+# Below this many steps in all, a classical method is done before a worker has started.
+_WORTH_A_WORKER = 200_000
+
+_shares: Any = None
+
+
+def run_orders(
+    folder: RunFolder, workers: int, progress: OrderProgress, device: Any = None
+) -> list[Solution]:
+    """Solve the orders that the folder lacks, and write it, also when interrupted.
+
+    Orders on a `device` share its spending cap, so they run in turn, and stop at the first failure.
+    """
+    scenario, solutions = folder.scenario, {}
+    for index, order in enumerate(scenario.orders):
+        if stored := folder.checkpoint(index).load_solution(scenario.names, order):
+            solutions[index] = stored
+            progress(index, 1.0)
+    waiting = [index for index in range(len(scenario.orders)) if index not in solutions]
+    slow = scenario.settings.method == "vqa" or len(waiting) * scenario.end / scenario.step > _WORTH_A_WORKER
+    if device:
+        scenario = _on(scenario, device)
+    try:
+        if slow and not device and min(workers, len(waiting)) > 1:
+            _in_parallel(folder, waiting, workers, progress, solutions)
+        else:
+            for index in waiting:
+                solutions[index] = _solve(scenario, index, folder.checkpoint(index), partial(progress, index))
+                if device and solutions[index].status != CONVERGED:
+                    break
+    finally:
+        finished = [solutions[index] for index in sorted(solutions)]
+        folder.write(finished)
+    return finished
+
+
+def _solve(scenario: Scenario, index: int, checkpoint: OrderCheckpoint, progress: Progress) -> Solution:
+    solution = attempt(scenario, scenario.orders[index], progress=progress, checkpoint=checkpoint)
+    if name := getattr(scenario.settings.backend, "device_name", None):
+        solution.stats["device"] = name
+    if solution.status == CONVERGED:
+        checkpoint.save_solution(solution)
+    return solution
+
+
+def _share_progress(shares: Any) -> None:
+    global _shares
+    _shares = shares
+
+
+def _on(scenario: Scenario, backend: Any) -> Scenario:
+    return dataclasses.replace(scenario, solver={**scenario.solver, "backend": backend})
+
+
+def _shares_calls(scenario: Scenario) -> bool:
+    settings = scenario.settings
+    return settings.method == "vqa" and str(settings.backend).lower() == "aer" and settings.shots is None
+
+
+def _solve_in_worker(scenario: Scenario, checkpoints: dict[int, OrderCheckpoint]) -> dict[int, Solution]:
+    def solve(index: int, backend: Any) -> Solution:
+        return _solve(_on(scenario, backend), index, checkpoints[index], partial(_shares.__setitem__, index))
+
+    if len(checkpoints) == 1:
+        return {index: solve(index, scenario.settings.backend) for index in checkpoints}
+    from qzombie.backends import get_backend
+    from qzombie.backends.lockstep import in_lockstep
+
+    solutions = in_lockstep(get_backend("aer"), [partial(solve, index) for index in checkpoints])
+    return dict(zip(checkpoints, solutions, strict=True))
+
+
+def _in_parallel(
+    folder: RunFolder,
+    waiting: list[int],
+    workers: int,
+    progress: OrderProgress,
+    solutions: dict[int, Solution],
+) -> None:
+    scenario, workers = folder.scenario, min(workers, len(waiting))
+    shares = multiprocessing.RawArray("d", len(scenario.orders))
+    groups = (
+        [waiting[i::workers] for i in range(workers)] if _shares_calls(scenario) else [[i] for i in waiting]
+    )
+    with local_pool(workers, _share_progress, shares) as pool:
+        running = {
+            pool.submit(_solve_in_worker, scenario, {i: folder.checkpoint(i) for i in g}) for g in groups
+        }
+        # Compiles the reference solvers once, where each worker would otherwise do it when it needs them.
+        if scenario.settings.method == "vqa":
+            attempt(
+                scenario.replace(method="implicit", end=min(scenario.step, scenario.end)), scenario.orders[0]
+            )
+        while running:
+            done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
+            for index in waiting:
+                progress(index, shares[index])
+            for future in done:
+                try:
+                    solutions |= future.result()
+                except BrokenProcessPool:
+                    raise SolverError(
+                        "a worker process was killed, perhaps for lack of memory. "
+                        "Run again with --resume, and --workers 1 if it happens again."
+                    ) from None

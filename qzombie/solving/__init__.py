@@ -1,0 +1,1 @@
+"""`solve`, and the checks of its result against the references."""
