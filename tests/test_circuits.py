@@ -13,7 +13,7 @@ import qzombie
 from qzombie import InputError
 from qzombie.circuits import layered_ansatz, prepare_state, real_ansatz, tree_ansatz
 from qzombie.circuits.qasm import read_qasm
-from qzombie.circuits.steering import Ansatz
+from qzombie.circuits.steering import SteeredAnsatz
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=20).filter(lambda v: np.abs(v).max() > 1e-6))
@@ -43,7 +43,7 @@ def test_entanglement(entanglement, cnots):
 @pytest.mark.parametrize("build", [layered_ansatz, real_ansatz, tree_ansatz])
 def test_default_depths_reach_the_uniform_state(build, qubits):
     circuit = build(qubits)
-    bound = circuit.assign_parameters(Ansatz(circuit, 2**qubits).uniform)
+    bound = circuit.assign_parameters(SteeredAnsatz(circuit, 2**qubits).uniform)
     assert Statevector(bound).probabilities() == pytest.approx(np.full(2**qubits, 0.5**qubits))
 
 

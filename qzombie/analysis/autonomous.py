@@ -13,7 +13,7 @@ from qzombie.fractional.problem import make_problem
 from qzombie.models.scenario import Scenario
 
 
-class Frozen:
+class AutonomousSystem:
     """The scenario at its first order, with the parameters of the phase in force at time `at`."""
 
     def __init__(self, scenario: Scenario, at: float = 0.0) -> None:

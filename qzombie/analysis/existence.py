@@ -5,27 +5,27 @@ from itertools import product
 
 import numpy as np
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 
 
-def existence_bound(frozen: Frozen) -> dict[str, float | bool | None]:
+def existence_bound(system: AutonomousSystem) -> dict[str, float | bool | None]:
     """(a + b·T^p/Γ(p+1))·L < 1 is enough, with L the largest ∞-norm of the Jacobian.
 
     L is sampled over the box in which no compartment exceeds the initial total. The box's corners are among
     the samples, which makes it exact for mass-action rates of up to ten compartments. `diagonal_factor` is
     the quarantine paper's version, which looks at ∂f_i/∂x_i alone and is not enough.
     """
-    size, rng = len(frozen.names), np.random.default_rng(0)
+    size, rng = len(system.names), np.random.default_rng(0)
     corners = (
         np.array(list(product((0.0, 1.0), repeat=size))) if size <= 10 else rng.integers(0, 2, (100, size))
     )
     points = np.vstack((corners, np.ones(size), rng.random((100, size))))
-    states = frozen.scale * (points if frozen.initial.min() >= 0 else 2 * points - 1)
-    slopes = np.abs(frozen.rates.jacobians(np.full(len(states), frozen.at), states))
+    states = system.scale * (points if system.initial.min() >= 0 else 2 * points - 1)
+    slopes = np.abs(system.rates.jacobians(np.full(len(states), system.at), states))
     lipschitz = float(np.fmax.reduce(slopes.sum(axis=2), axis=None))
     diagonal = float(np.fmax.reduce(slopes.diagonal(axis1=1, axis2=2), axis=None))
-    a, b, p = frozen.operator.a, frozen.operator.b, frozen.operator.p
-    reach = a + b * frozen.scenario.end**p / math.gamma(p + 1)
+    a, b, p = system.operator.a, system.operator.b, system.operator.p
+    reach = a + b * system.scenario.end**p / math.gamma(p + 1)
     room = np.float64(max(0.0, 1 / lipschitz - a) if lipschitz else np.inf)
     return {
         "lipschitz": lipschitz,

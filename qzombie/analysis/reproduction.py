@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.roles import Roles
 from qzombie.analysis.symbolic import symbol, text, to_sympy
 from qzombie.common.arrays import Array
@@ -20,24 +20,24 @@ class Formula(NamedTuple):
     symbols: dict[str, float]
 
 
-def _matrix_nodes(frozen: Frozen, roles: Roles) -> tuple[list[int], list[int]]:
+def _matrix_nodes(system: AutonomousSystem, roles: Roles) -> tuple[list[int], list[int]]:
     """F, the slopes of new infections, and the Jacobian F − V, on the infected compartments, row by row."""
-    structure, graph = frozen.model.structure, frozen.model.structure.graph
+    structure, graph = system.model.structure, system.model.structure.graph
     new = dict.fromkeys(roles.infected, graph.zero)
     for flow in roles.infections:
         assert flow.target is not None
         new[flow.target] = graph.apply("add", new[flow.target], flow.rate)
-    columns = [graph.derivatives(new.values(), frozen.names[j]) for j in roles.infected]
-    size = len(frozen.names)
+    columns = [graph.derivatives(new.values(), system.names[j]) for j in roles.infected]
+    size = len(system.names)
     jacobian = [structure.jacobian[i * size + j] for i in roles.infected for j in roles.infected]
     return [entry for row in zip(*columns, strict=True) for entry in row], jacobian
 
 
-def next_generation_matrices(frozen: Frozen, roles: Roles, state: Array) -> tuple[Array, Array]:
+def next_generation_matrices(system: AutonomousSystem, roles: Roles, state: Array) -> tuple[Array, Array]:
     """F and V."""
     shape = (len(roles.infected),) * 2
     new, jacobian = (
-        frozen.evaluate(nodes, state[None]).reshape(shape) for nodes in _matrix_nodes(frozen, roles)
+        system.evaluate(nodes, state[None]).reshape(shape) for nodes in _matrix_nodes(system, roles)
     )
     return new, new - jacobian
 
@@ -46,13 +46,15 @@ def spectral_radius(new: Array, transitions: Array) -> float:
     return float(np.abs(np.linalg.eigvals(new @ np.linalg.inv(transitions))).max())
 
 
-def reproduction_number(frozen: Frozen, roles: Roles, state: Array) -> tuple[float | None, str | None]:
+def reproduction_number(
+    system: AutonomousSystem, roles: Roles, state: Array
+) -> tuple[float | None, str | None]:
     """R0, or else the reason that there is none."""
-    new, transitions = next_generation_matrices(frozen, roles, state)
+    new, transitions = next_generation_matrices(system, roles, state)
     if not np.isfinite(transitions).all():
         return None, "the rates have no finite slope at the disease-free state"
     if np.linalg.eigvals(transitions).real.min() <= 1e-12 * np.abs(transitions).max():
-        names = ", ".join(frozen.names[i] for i in roles.infected)
+        names = ", ".join(system.names[i] for i in roles.infected)
         return (
             None,
             f"some never leave the infected compartments ({names}), so one case causes infinitely many",
@@ -60,19 +62,19 @@ def reproduction_number(frozen: Frozen, roles: Roles, state: Array) -> tuple[flo
     return spectral_radius(new, transitions), None
 
 
-def reproduction_formula(frozen: Frozen, roles: Roles, state: Array) -> Formula | None:
+def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array) -> Formula | None:
     """None where the spectral radius has no short closed form."""
     import sympy
 
-    size, nodes = len(roles.infected), _matrix_nodes(frozen, roles)
-    if size > _MAX_SYMBOLIC or len(frozen.model.structure.graph.needed(nodes[1])) > _MAX_NODES:
+    size, nodes = len(roles.infected), _matrix_nodes(system, roles)
+    if size > _MAX_SYMBOLIC or len(system.model.structure.graph.needed(nodes[1])) > _MAX_NODES:
         return None
-    places, symbols = _symbolic_state(frozen, roles, state)
-    new, jacobian = (sympy.Matrix(size, size, to_sympy(frozen, each)).xreplace(places) for each in nodes)
+    places, symbols = _symbolic_state(system, roles, state)
+    new, jacobian = (sympy.Matrix(size, size, to_sympy(system, each)).xreplace(places) for each in nodes)
     # Only the compartments that new infections enter have a row in F.
     rows = [i for i in range(size) if any(new.row(i))]
     small = (new @ (new - jacobian).LUsolve(sympy.eye(size)[:, rows]))[rows, :].applyfunc(sympy.factor)
-    numbers = {symbol(name): value for name, value in (frozen.rates.constants | symbols).items()}
+    numbers = {symbol(name): value for name, value in (system.rates.constants | symbols).items()}
     if len(rows) == 2 and 0 in (small[0, 1], small[1, 0]) and 0 not in (small[0, 0], small[1, 1]):
         radius = sympy.Max(small[0, 0], small[1, 1], evaluate=False)
     elif not rows or np.linalg.matrix_rank(np.array(small.xreplace(numbers), dtype=float)) <= 1:
@@ -87,15 +89,17 @@ def reproduction_formula(frozen: Frozen, roles: Roles, state: Array) -> Formula 
     )
 
 
-def _symbolic_state(frozen: Frozen, roles: Roles, state: Array) -> tuple[dict[Any, Any], dict[str, float]]:
+def _symbolic_state(
+    system: AutonomousSystem, roles: Roles, state: Array
+) -> tuple[dict[Any, Any], dict[str, float]]:
     """Each compartment in terms of the parameters if they fix it, and otherwise a symbol such as S0."""
     import sympy
 
-    names = [symbol(name) for name in frozen.names]
+    names = [symbol(name) for name in system.names]
     places = {name: sympy.Integer(0) for name, value in zip(names, state, strict=True) if value == 0}
     rest = [i for i, value in enumerate(state) if value != 0]
     rates = [
-        rate.xreplace(places) for rate in to_sympy(frozen, [frozen.model.structure.rates[i] for i in rest])
+        rate.xreplace(places) for rate in to_sympy(system, [system.model.structure.rates[i] for i in rest])
     ]
     try:
         matrix, constants = sympy.linear_eq_to_matrix(rates, [names[i] for i in rest])
@@ -108,8 +112,8 @@ def _symbolic_state(frozen: Frozen, roles: Roles, state: Array) -> tuple[dict[An
         return places | {names[i]: sympy.factor(value) for i, value in zip(rest, solved, strict=True)}, {}
     symbols = {}
     for i in rest:
-        name = frozen.names[i] + ("_0" if frozen.names[i][-1].isdigit() else "0")
-        while name in frozen.model.parameters or name in frozen.names:
+        name = system.names[i] + ("_0" if system.names[i][-1].isdigit() else "0")
+        while name in system.model.parameters or name in system.names:
             name += "_"
         places[names[i]], symbols[name] = symbol(name), float(state[i])
     return places, symbols

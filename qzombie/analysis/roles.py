@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.transfers import Transfer, transfers
 from qzombie.common.errors import unknown
 
@@ -24,32 +24,32 @@ class Roles(NamedTuple):
     home: list[int | None]
 
 
-def find_roles(frozen: Frozen, infected: Sequence[str] | None = None) -> Roles:
-    flows = transfers(frozen)
-    drivers = {flow: _drivers(frozen, flow) for flow in flows if flow.target is not None}
+def find_roles(system: AutonomousSystem, infected: Sequence[str] | None = None) -> Roles:
+    flows = transfers(system)
+    drivers = {flow: _drivers(system, flow) for flow in flows if flow.target is not None}
     if infected is None:
-        chosen = _infected(frozen, drivers)
+        chosen = _infected(system, drivers)
     else:
         for name in infected:
-            if name not in frozen.names:
-                raise unknown("infected compartment", name, frozen.names)
-        chosen = {frozen.names.index(name) for name in infected}
+            if name not in system.names:
+                raise unknown("infected compartment", name, system.names)
+        chosen = {system.names.index(name) for name in infected}
     entering = [f for f in drivers if f.target in chosen and f.source not in chosen and drivers[f] & chosen]
     infections = [flow for flow in entering if flow.source is not None] or entering
     moves = {(f.source, f.target) for f in flows if f.source is not None and f.target is not None}
     susceptible = {flow.source for flow in infections if flow.source is not None}
-    return Roles(sorted(chosen), infections, _homes(frozen, chosen, susceptible, moves))
+    return Roles(sorted(chosen), infections, _homes(system, chosen, susceptible, moves))
 
 
-def _drivers(frozen: Frozen, flow: Transfer) -> set[int]:
+def _drivers(system: AutonomousSystem, flow: Transfer) -> set[int]:
     """The compartments, other than its source, a few of whom make the flow grow."""
-    states = np.zeros((len(frozen.names) + 1, len(frozen.names)))
+    states = np.zeros((len(system.names) + 1, len(system.names)))
     if flow.source is not None:
-        states[:, flow.source] = frozen.scale
+        states[:, flow.source] = system.scale
     # A trace of everyone keeps shares such as I/N defined.
-    states += 1e-12 * frozen.scale
-    states[1:] += 1e-4 * frozen.scale * np.eye(len(frozen.names))
-    rates = frozen.evaluate([flow.rate], states)[:, 0]
+    states += 1e-12 * system.scale
+    states[1:] += 1e-4 * system.scale * np.eye(len(system.names))
+    rates = system.evaluate([flow.rate], states)[:, 0]
     return set(np.flatnonzero(rates[1:] > rates[0] + 1e-3 * abs(rates[0])).tolist()) - {flow.source}
 
 
@@ -60,11 +60,11 @@ def _reached(starts: Iterable[int | None], edges: Edges) -> set[int]:
     return found
 
 
-def _infected(frozen: Frozen, drivers: dict[Transfer, set[int]]) -> set[int]:
+def _infected(system: AutonomousSystem, drivers: dict[Transfer, set[int]]) -> set[int]:
     def outnumbers(flow: Transfer) -> bool:
         return (
             flow.source is not None
-            and frozen.initial[flow.source] > frozen.initial[list(drivers[flow])].sum()
+            and system.initial[flow.source] > system.initial[list(drivers[flow])].sum()
         )
 
     contacts = [flow for flow in drivers if drivers[flow] and flow.source is not None]
@@ -96,13 +96,15 @@ def _infected(frozen: Frozen, drivers: dict[Transfer, set[int]]) -> set[int]:
     return (downstream & _reached((i for flow in contacts for i in drivers[flow]), backward)) - crowds
 
 
-def _homes(frozen: Frozen, infected: set[int], susceptible: set[int], moves: Edges) -> list[int | None]:
+def _homes(
+    system: AutonomousSystem, infected: set[int], susceptible: set[int], moves: Edges
+) -> list[int | None]:
     """The nearest susceptible compartment upstream; of equally near ones, the largest."""
     # Those who are susceptible again after an infection were not so before it.
-    recovered = _reached(infected, {move for move in moves if frozen.initial[move[1]] == 0})
+    recovered = _reached(infected, {move for move in moves if system.initial[move[1]] == 0})
     homes: dict[int, int] = {i: i for i in sorted(susceptible - recovered or susceptible)}
     while arrivals := [
-        (frozen.initial[homes[s]], homes[s], t) for s, t in moves if s in homes and t not in homes
+        (system.initial[homes[s]], homes[s], t) for s, t in moves if s in homes and t not in homes
     ]:
         homes |= {target: home for _, home, target in sorted(arrivals)}
-    return [homes.get(i, None if i in infected else i) for i in range(len(frozen.names))]
+    return [homes.get(i, None if i in infected else i) for i in range(len(system.names))]

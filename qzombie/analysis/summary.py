@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qzombie.analysis import stability
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.equilibria import disease_free_state, family_dimension, find_equilibria
 from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
@@ -55,42 +55,42 @@ def analyze(
     `infected` names the infected compartments, if they are not to be inferred. `flags` are those of
     `Scenario.replace`. Without `full`, the slow parts are skipped: R0's formula and the other equilibria.
     """
-    frozen = Frozen(with_flags(scenario, flags), at)
-    roles = find_roles(frozen, infected)
+    system = AutonomousSystem(with_flags(scenario, flags), at)
+    roles = find_roles(system, infected)
     state, known, r0, formula = None, [], None, None
     reason: str | None = "no flow is an infection. If one is, name the infected compartments with --infected"
     if roles.infections:
-        state, obstacle = disease_free_state(frozen, roles)
+        state, obstacle = disease_free_state(system, roles)
         reason = f"there is no disease-free equilibrium: {obstacle}"
         if obstacle is None:
             known = [state]
-            r0, reason = reproduction_number(frozen, roles, state)
-            formula = reproduction_formula(frozen, roles, state) if full and r0 is not None else None
+            r0, reason = reproduction_number(system, roles, state)
+            formula = reproduction_formula(system, roles, state) if full and r0 is not None else None
     equilibria = [
-        _described(frozen, x, roles.infected) for x in (find_equilibria(frozen, known) if full else known)
+        _described(system, x, roles.infected) for x in (find_equilibria(system, known) if full else known)
     ]
     first = equilibria[0] if equilibria and (known or state is None) else {}
     return Analysis(
-        operator=frozen.operator.name,
-        order=frozen.operator.order,
-        at=frozen.at,
-        infected=[frozen.names[i] for i in roles.infected],
+        operator=system.operator.name,
+        order=system.operator.order,
+        at=system.at,
+        infected=[system.names[i] for i in roles.infected],
         r0=r0,
         r0_formula=formula.text if formula else None,
         r0_symbols=formula.symbols if formula else {},
         r0_reason=reason,
-        disease_free=None if state is None else frozen.named(state),
-        eigenvalues=first.get("eigenvalues", []) if state is None else _pairs(frozen.jacobian(state)),
+        disease_free=None if state is None else system.named(state),
+        eigenvalues=first.get("eigenvalues", []) if state is None else _pairs(system.jacobian(state)),
         stability=first.get("stability"),
         equilibria=equilibria,
         conserved=[
             {
-                "weights": {n: w for n, w in frozen.named(law).items() if w},
-                "total": float(law @ frozen.initial),
+                "weights": {n: w for n, w in system.named(law).items() if w},
+                "total": float(law @ system.initial),
             }
-            for law in frozen.conserved
+            for law in system.conserved
         ],
-        existence=existence_bound(frozen),
+        existence=existence_bound(system),
     )
 
 
@@ -99,10 +99,10 @@ def _pairs(jacobian: Array) -> list[list[float]]:
     return [[float(value.real), float(value.imag)] for value in values]
 
 
-def _described(frozen: Frozen, x: Array, infected: list[int]) -> dict[str, Any]:
-    pairs, operator = _pairs(frozen.jacobian(x)), frozen.operator
+def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[str, Any]:
+    pairs, operator = _pairs(system.jacobian(x)), system.operator
     values = np.array([complex(*pair) for pair in pairs])
-    laws, family = len(frozen.conserved), family_dimension(frozen, x)
+    laws, family = len(system.conserved), family_dimension(system, x)
     verdict = stability.verdict(values, operator, laws + family) if pairs else "undecided"
     unphysical = bool(pairs) and stability.unphysical(values, operator)
     notes = []
@@ -134,7 +134,7 @@ def _described(frozen: Frozen, x: Array, infected: list[int]) -> dict[str, Any]:
     )
     return {
         "kind": kind,
-        "state": frozen.named(x),
+        "state": system.named(x),
         "eigenvalues": pairs,
         "stability": verdict,
         "unphysical": unphysical,

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.expressions.graph import Node
 
 
@@ -14,15 +14,15 @@ def symbol(name: str) -> Any:
     return sympy.Symbol(name, positive=True)
 
 
-def to_sympy(frozen: Frozen, nodes: Sequence[int], at_time: bool = True) -> list[Any]:
+def to_sympy(system: AutonomousSystem, nodes: Sequence[int], at_time: bool = True) -> list[Any]:
     """Parameters that are 0 drop out. With `at_time`, t is the frozen time."""
     import sympy
 
     def number(value: float) -> Any:
         return sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e15 else sympy.Float(value)
 
-    known = {name: sympy.Integer(0) for name, value in frozen.rates.constants.items() if value == 0}
-    known |= {"t": number(frozen.at) if at_time else symbol("t"), "pi": sympy.pi}
+    known = {name: sympy.Integer(0) for name, value in system.rates.constants.items() if value == 0}
+    known |= {"t": number(system.at) if at_time else symbol("t"), "pi": sympy.pi}
     special = {
         **dict.fromkeys(("pow", "soft_pow"), lambda a, b: sympy.sqrt(a) if b == 0.5 else a**b),
         "div": operator.truediv,
@@ -41,7 +41,7 @@ def to_sympy(frozen: Frozen, nodes: Sequence[int], at_time: bool = True) -> list
         function: Any = special.get(name) or getattr(operator, name, None) or getattr(sympy, name)
         return function(*arguments)
 
-    return frozen.model.structure.graph.fold(nodes, visit)
+    return system.model.structure.graph.fold(nodes, visit)
 
 
 def text(expression: Any) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qzombie.analysis import stability
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.equilibria import disease_free_state
 from qzombie.analysis.response import value_of, varied
 from qzombie.analysis.roles import find_roles
@@ -53,24 +53,26 @@ def threshold(
     else:
         grid = np.sort(np.append(0, (own or 1.0) * np.geomspace(1e-6, 1e6, _SAMPLES)))
     # With a value other than 0, which would hide the flows that it belongs to.
-    roles = find_roles(Frozen(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at), infected)
+    roles = find_roles(
+        AutonomousSystem(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at), infected
+    )
     if not roles.infections:
         return Threshold(name, None, None, "no flow is an infection, so there is no disease-free equilibrium")
     obstacles = []
 
     def is_stable(value: float) -> bool | None:
         try:
-            frozen = Frozen(varied(scenario, name, value), at)
+            system = AutonomousSystem(varied(scenario, name, value), at)
         except InputError as error:
             obstacles.append(str(error))
             return None
-        state, obstacle = disease_free_state(frozen, roles)
-        block = frozen.jacobian(state)[np.ix_(roles.infected, roles.infected)]
+        state, obstacle = disease_free_state(system, roles)
+        block = system.jacobian(state)[np.ix_(roles.infected, roles.infected)]
         if obstacle or not np.isfinite(block).all():
             obstacles.append(obstacle or "the rates are not finite")
             return None
         values = stability.spectrum(block)
-        found = stability.margin(values, frozen.operator)
+        found = stability.margin(values, system.operator)
         return None if found > 0 and (values == 0).any() else found > 0
 
     decided = [(value, verdict) for value in grid.tolist() if (verdict := is_stable(value)) is not None]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.expressions.graph import Graph
 
 _MAX_TERMS = 200
@@ -27,27 +27,27 @@ class _Term(NamedTuple):
     factors: tuple[int, ...]
 
 
-def transfers(frozen: Frozen) -> list[Transfer]:
+def transfers(system: AutonomousSystem) -> list[Transfer]:
     """Those that are not zero at the frozen time."""
-    model, index = frozen.model, {name: i for i, name in enumerate(frozen.names)}
+    model, index = system.model, {name: i for i, name in enumerate(system.names)}
     found = [
         Transfer(index.get(f.source or ""), index.get(f.target or ""), model.structure.node(f.rate))
         for f in model.flows
     ]
-    found = found or _implied(frozen)
-    sizes = np.nan_to_num(frozen.evaluate([each.rate for each in found], frozen.samples(8)))
+    found = found or _implied(system)
+    sizes = np.nan_to_num(system.evaluate([each.rate for each in found], system.samples(8)))
     return [each for each, size in zip(found, sizes.T, strict=True) if size.any()]
 
 
-def _implied(frozen: Frozen) -> list[Transfer]:
+def _implied(system: AutonomousSystem) -> list[Transfer]:
     """A gain is paired with a loss that depends on the state in the same way, the same size if possible."""
-    graph = frozen.model.structure.graph
-    sample = frozen.samples(1)
+    graph = system.model.structure.graph
+    sample = system.samples(1)
     gains, losses = [], defaultdict(list)
-    for compartment, terms in enumerate(_expanded(graph, frozen.model.structure.rates)):
+    for compartment, terms in enumerate(_expanded(graph, system.model.structure.rates)):
         for sign, factors in terms:
             node = reduce(lambda a, b: graph.apply("mul", a, b), factors, graph.one)
-            value = sign * frozen.evaluate([node], sample)[0, 0]
+            value = sign * system.evaluate([node], sample)[0, 0]
             node = node if (sign > 0) == (value > 0) else graph.apply("neg", node)
             shape = tuple(sorted(factor for factor in factors if graph.on_state[factor]))
             if value > 0:

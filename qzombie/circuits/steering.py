@@ -23,7 +23,7 @@ _REMEDY = "Use more --layers, or --ansatz tree, which reaches every state."
 _WEAKEST = 1e-3
 
 
-class Ansatz:
+class SteeredAnsatz:
     """A circuit that can steer its first `amplitudes` amplitudes.
 
     `uniform` holds parameters at which they are all 2^(−qubits/2) in size.

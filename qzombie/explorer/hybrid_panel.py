@@ -15,7 +15,7 @@ from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.explorer.widgets import Complaint, label, wrapping
-from qzombie.hybrid.optimizers import OPTIMIZERS
+from qzombie.hybrid.optimizers.choose import OPTIMIZERS
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import CONVERGED, Solution
 from qzombie.solving.solve import attempt

@@ -15,9 +15,10 @@ from qzombie.classical.adaptive import solve_adaptive
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.fractional.problem import Record, make_problem
-from qzombie.models.model import Flow, Model, parse_flow
+from qzombie.models.model import Model, parse_flow
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
+from qzombie.models.structure import Flow
 
 _COUNT = re.compile(r"\b(cumulative|new)\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)")
 _ARROW = re.compile("->|→")

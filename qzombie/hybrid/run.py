@@ -10,14 +10,14 @@ from qzombie.backends import get_backend
 from qzombie.circuits.ansatz import ANSATZES, choose_ansatz
 from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.qiskit_import import load_qiskit
-from qzombie.circuits.steering import Ansatz
+from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located
 from qzombie.fractional.mesh import mesh
 from qzombie.fractional.problem import Problem, Record
 from qzombie.fractional.stepper import Stepper
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.optimizers import Optimizer, get_optimizer
+from qzombie.hybrid.optimizers.choose import Optimizer, get_optimizer
 from qzombie.hybrid.windowed.costs import Amplitudes, Cost
 from qzombie.hybrid.windowed.observables import Observables, require_quadratic
 from qzombie.hybrid.windowed.solver import VariationalSolver
@@ -76,7 +76,7 @@ def choose_parts(problem: Problem, settings: Settings) -> Parts:
 
 def _cost(choice: Any, compartments: int, layers: int | None, entanglement: str, name: str) -> Cost:
     amplitudes = compartments + (name == "observables")
-    ansatz = Ansatz(choose_ansatz(choice, qubits_for(amplitudes), layers, entanglement), amplitudes)
+    ansatz = SteeredAnsatz(choose_ansatz(choice, qubits_for(amplitudes), layers, entanglement), amplitudes)
     return (Observables if name == "observables" else Amplitudes)(ansatz, compartments)
 
 

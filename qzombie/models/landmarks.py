@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from qzombie.common.arrays import Array
-from qzombie.models.model import Structure
 from qzombie.models.rates import Rates
+from qzombie.models.structure import Structure
 
 _SAMPLES = 4097
 _BISECTIONS = 44

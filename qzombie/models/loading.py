@@ -8,9 +8,10 @@ from typing import Any
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import read_toml
-from qzombie.models.model import Flow, Model, parameter_value, parse_flow
+from qzombie.models.model import Model, parameter_value, parse_flow
 from qzombie.models.scenario import Phase, Scenario
 from qzombie.models.settings import SETTINGS
+from qzombie.models.structure import Flow
 
 CATALOGUE = Path(__file__).parent / "catalogue"
 MAX_BASES = 10

@@ -7,30 +7,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.expressions.graph import Graph
 from qzombie.expressions.parser import BUILT_IN_NAMES, NAME, names_in, parse
+from qzombie.models.structure import Flow, Structure
 
 if TYPE_CHECKING:
     from qzombie.models.rates import Rates
 
 MAX_COMPARTMENTS = 128
-MAX_OPERATIONS = 50_000
-
-
-class Flow(NamedTuple):
-    """`source` is None for a birth, and `target` for a loss."""
-
-    source: str | None
-    target: str | None
-    rate: str
-
-    @property
-    def label(self) -> str:
-        return f"{self.source or ''} -> {self.target or ''}".strip()
 
 
 def parse_flow(label: str, rate: str) -> Flow:
@@ -50,41 +37,6 @@ def parameter_value(value: object) -> float | str:
         except ValueError:
             return value
     return values.number(value)
-
-
-class Structure:
-    """A model's rates as a graph. Models that differ only in numbers share one."""
-
-    def __init__(
-        self,
-        compartments: tuple[str, ...],
-        definitions: tuple[tuple[str, str], ...],
-        flows: tuple[Flow, ...],
-        equations: tuple[tuple[str, str], ...],
-    ) -> None:
-        self.compartments = compartments
-        self.graph = graph = Graph(compartments)
-        self._defined: dict[str, int] = {}
-        for name, text in definitions:
-            self._defined[name] = self.node(text)
-        net = dict.fromkeys(compartments, graph.zero) | {name: self.node(text) for name, text in equations}
-        for flow in flows:
-            for end, operation in ((flow.source, "sub"), (flow.target, "add")):
-                if end is not None:
-                    net[end] = graph.apply(operation, net[end], self.node(flow.rate))
-        self.rates = list(net.values())
-        if len(graph.nodes) > MAX_OPERATIONS:
-            raise InputError(f"the model has more than the limit of {MAX_OPERATIONS:,} operations.")
-
-    def node(self, text: str) -> int:
-        """The node of an expression in the model's names."""
-        return self.graph.insert(parse(text), self._defined)
-
-    @cached_property
-    def jacobian(self) -> list[int]:
-        """The nodes of ∂f_i/∂x_j, row by row."""
-        columns = [self.graph.derivatives(self.rates, name) for name in self.compartments]
-        return [entry for row in zip(*columns, strict=True) for entry in row]
 
 
 _structure = lru_cache(maxsize=128)(Structure)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
 from qzombie.expressions.interpreter import Program, assemble, run
-from qzombie.models.model import Structure
+from qzombie.models.structure import Structure
 
 
 @lru_cache(maxsize=512)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.equilibria import disease_free_state
 from qzombie.analysis.reproduction import next_generation_matrices, spectral_radius
 from qzombie.analysis.response import varied
@@ -46,12 +46,12 @@ class ThesisReduction:
 
     def __init__(self, scenario: Scenario, total: float = 1000.0) -> None:
         self._scenario = varied(scenario, "total", total)
-        self._roles = find_roles(Frozen(self._scenario))
+        self._roles = find_roles(AutonomousSystem(self._scenario))
 
     def _matrices(self, mu: float) -> tuple[Array, Array]:
-        frozen = Frozen(self._scenario.replace(set={"mu": mu}))
+        system = AutonomousSystem(self._scenario.replace(set={"mu": mu}))
         new, transitions = next_generation_matrices(
-            frozen, self._roles, disease_free_state(frozen, self._roles)[0]
+            system, self._roles, disease_free_state(system, self._roles)[0]
         )
         return new[:-1, :-1], transitions[:-1, :-1] - transitions[:-1, -1:]
 

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
         threshold_diagram,
         time_to_fall_plot,
     )
+    from qzombie.report.figures.fit import fit_plot
     from qzombie.report.figures.flows import flow_diagram
-    from qzombie.report.fit_report import fit_plot
 
 __all__ = [
     "final_value_plot",
@@ -29,5 +29,5 @@ def __getattr__(name: str) -> Any:
     """Imported on first use, so that a run without a report does not wait for Matplotlib."""
     if name not in __all__:
         raise AttributeError(f"module 'qzombie.report' has no attribute {name!r}")
-    home = {"flow_diagram": "figures.flows", "fit_plot": "fit_report"}.get(name, "figures.exploring")
+    home = {"flow_diagram": "figures.flows", "fit_plot": "figures.fit"}.get(name, "figures.exploring")
     return getattr(import_module(f"qzombie.report.{home}"), name)

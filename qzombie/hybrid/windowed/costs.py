@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from qzombie.circuits.lowering import shifted
-from qzombie.circuits.steering import Ansatz
+from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
 from qzombie.fractional.equation import StepEquation
@@ -36,7 +36,7 @@ class Cost(ABC):
     start: Array
     circuit: QuantumCircuit
 
-    def __init__(self, ansatz: Ansatz, compartments: int) -> None:
+    def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         self.ansatz, self.compartments = ansatz, compartments
         self.angle_count = len(ansatz.uniform)
 
@@ -88,7 +88,7 @@ def _fill_offsets(probabilities: Array, variables: Array, root: float, result: A
 class Amplitudes(Cost):
     """offset = s·sqrt(2^n·p) − 1, from the probabilities p in one basis. The scale s is the last variable."""
 
-    def __init__(self, ansatz: Ansatz, compartments: int) -> None:
+    def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         super().__init__(ansatz, compartments)
         self.start = np.append(ansatz.uniform, 1.0)
         self.circuit = ansatz.lowered.circuit

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from qzombie.circuits.steering import Ansatz
+from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 from qzombie.fractional.equation import StepEquation
@@ -66,7 +66,7 @@ def _estimator(bases: list[tuple[str, ...]], used: int) -> Array:
 class Observables(Cost):
     """The moments are ⟨|i⟩⟨j|⟩, of which every ⟨M_i⟩ is a linear combination."""
 
-    def __init__(self, ansatz: Ansatz, compartments: int) -> None:
+    def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         from qiskit.circuit import ParameterVector
 
         super().__init__(ansatz, compartments)

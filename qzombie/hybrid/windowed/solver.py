@@ -10,7 +10,7 @@ from qzombie.common.arrays import Array
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.optimizers import GaussNewton, Optimizer
+from qzombie.hybrid.optimizers.choose import GaussNewton, Optimizer
 from qzombie.hybrid.window import Scaling, plain_window, zoomed_window
 from qzombie.hybrid.windowed.calibration import calibrate
 from qzombie.hybrid.windowed.costs import Cost, Response

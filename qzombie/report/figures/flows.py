@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from qzombie.analysis.autonomous import Frozen
+from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.roles import find_roles
 from qzombie.analysis.symbolic import text, to_sympy
 from qzombie.analysis.transfers import transfers
@@ -23,14 +23,14 @@ _MAX_LABELLED = 12
 
 def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> Plot:
     """The flows at time `at`, read off the equations if none are declared. The infected are orange."""
-    frozen = Frozen(with_flags(scenario, flags), at)
-    count = len(frozen.names)
+    system = AutonomousSystem(with_flags(scenario, flags), at)
+    count = len(system.names)
     ring = max(1.0, count / 5)
     turns = np.pi * (0.5 + 1 / count) - 2 * np.pi * np.arange(count) / count
     places = ring * np.column_stack((1.35 * np.cos(turns), np.sin(turns)))
     width = min(14.0, 6.0 * ring**0.7)
     figure, (axes,) = panels(1, size=(width, 0.66 * width))
-    for (source, target), label in _labels(frozen).items():
+    for (source, target), label in _labels(system).items():
         label = label if count <= _MAX_LABELLED else ""
         if source is not None and target is not None:
             _arrow(axes, places[source], places[target], label, (_RADIUS, _RADIUS), 0.14)
@@ -43,8 +43,8 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
             _arrow(axes, outside, places[index], label, (0, _RADIUS), 0, share=-0.2)
         else:
             _arrow(axes, places[index], outside, label, (_RADIUS, 0), 0, share=1.2)
-    infected = find_roles(frozen).infected
-    for i, (name, place) in enumerate(zip(frozen.names, places, strict=True)):
+    infected = find_roles(system).infected
+    for i, (name, place) in enumerate(zip(system.names, places, strict=True)):
         axes.add_patch(Circle(tuple(place), _RADIUS, color=PALETTE[i in infected], zorder=3))
         size = min(13.0, 40 / len(name)) * min(1.0, width / 6 / ring)
         axes.text(
@@ -60,15 +60,15 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
     (left, bottom), (right, top) = places.min(axis=0) - 0.8, places.max(axis=0) + 0.8
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     axes.axis("off")
-    title(axes, frozen.scenario.name)
+    title(axes, system.scenario.name)
     return figure
 
 
-def _labels(frozen: Frozen) -> dict[tuple[int | None, int | None], str]:
-    declared = {frozen.model.structure.node(flow.rate): flow.rate for flow in frozen.model.flows}
+def _labels(system: AutonomousSystem) -> dict[tuple[int | None, int | None], str]:
+    declared = {system.model.structure.node(flow.rate): flow.rate for flow in system.model.flows}
     parts = defaultdict(list)
-    for source, target, rate in transfers(frozen):
-        parts[source, target].append(declared.get(rate) or text(to_sympy(frozen, [rate], at_time=False)[0]))
+    for source, target, rate in transfers(system):
+        parts[source, target].append(declared.get(rate) or text(to_sympy(system, [rate], at_time=False)[0]))
     joined = {ends: " + ".join(texts).replace("**", "^").replace("*", "·") for ends, texts in parts.items()}
     return {ends: textwrap.fill(label, 20, max_lines=3, placeholder=" …") for ends, label in joined.items()}
 

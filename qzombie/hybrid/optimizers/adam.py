@@ -1,0 +1,30 @@
+"""Adam."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from qzombie.hybrid.windowed.objective import Objective
+
+
+@dataclass(frozen=True)
+class Adam:
+    """Adam on parameter-shift gradients. `rate` is the length of a move, as a share of the first step."""
+
+    rate: float = 0.8
+    beta1: float = 0.3
+    beta2: float = 0.99
+    batches: ClassVar[bool] = True
+
+    def minimize(self, objective: Objective) -> None:
+        point = objective.start
+        mean, square = np.zeros_like(point), np.zeros_like(point)
+        rate = self.rate * objective.first_step / np.sqrt(len(point) / objective.steps)
+        for k in range(1, 10_000):
+            gradient = objective.gradient(point)
+            mean += (1 - self.beta1) * (gradient - mean)
+            square += (1 - self.beta2) * (gradient**2 - square)
+            spread = np.sqrt(square / (1 - self.beta2**k))
+            # Without a floor, angles that hardly matter would move at full speed on shot noise.
+            point = point - rate * mean / (1 - self.beta1**k) / (spread + 0.1 * spread.mean() + 1e-300)

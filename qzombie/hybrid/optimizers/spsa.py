@@ -1,0 +1,29 @@
+"""Simultaneous perturbation."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from qzombie.hybrid.windowed.objective import Objective
+
+
+@dataclass(frozen=True)
+class SPSA:
+    """Spall's simultaneous perturbation. `gain` is a share of the step that is best on a quadratic.
+
+    In a block, each step follows its own share of the cost, so a block needs no more iterations than a step.
+    """
+
+    gain: float = 1.0
+    perturbation: float = 0.25
+    batches: ClassVar[bool] = True
+
+    def minimize(self, objective: Objective) -> None:
+        point = objective.start.reshape(objective.steps, -1)
+        for k in range(1, 10_000):
+            direction = objective.rng.choice((-1.0, 1.0), point.shape)
+            reach = self.perturbation * objective.first_step / k**0.101
+            _, up, down = objective.batch([point, point + reach * direction, point - reach * direction])
+            move = self.gain / (1 + k / 50) ** 0.602 * (up - down) / (2 * reach * objective.curvature)
+            point = point - np.clip(move, -objective.first_step, objective.first_step)[:, None] * direction
