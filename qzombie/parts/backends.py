@@ -1,0 +1,102 @@
+"""The backends, which are named KIND or KIND:DEVICE."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+from qzombie.parts.table import Deferred, Table
+
+
+def is_fake(device: str) -> bool:
+    """Whether this is one of Qiskit's simulated copies of IBM's devices."""
+    return device.startswith("fake_")
+
+
+def _comes_from(package: str, choice: object) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(choice).__mro__)
+
+
+class BackendKind(NamedTuple):
+    """`build()` makes the backend, or `build(device)` from a device's name or an object that it `adopts`.
+
+    `forms` are its spellings; one without a colon says that it needs no device, and one with that it takes
+    one. `offered` lists simulators for menus, each with the module that it needs. A `metered` kind keeps a
+    ledger of its jobs under a cap, and its `build` takes the named `settings`, `folder` and `confirmed`.
+    With `shares_calls`, an exact call costs hardly more for several runs' rows than for one's.
+    """
+
+    name: str
+    build: Callable[..., Any]
+    forms: tuple[str, ...]
+    offered: tuple[tuple[str, str], ...] = ()
+    simulates: Callable[[str], bool] = lambda device: True
+    adopts: Callable[[object], bool] = lambda choice: False
+    settings: tuple[str, ...] = ()
+    metered: bool = False
+    shares_calls: bool = False
+
+
+BACKENDS = Table(
+    "backend",
+    BackendKind("native", Deferred("backends.native:NativeBackend"), ("native",), (("native", "qiskit"),)),
+    BackendKind(
+        "aer",
+        Deferred("backends.aer:open_aer"),
+        ("aer", "aer:fake_NAME"),
+        (
+            ("aer", "qiskit_aer"),
+            ("aer:fake_manila", "qiskit_ibm_runtime"),
+            ("aer:fake_fez", "qiskit_ibm_runtime"),
+        ),
+        adopts=lambda choice: _comes_from("qiskit_aer", choice) and hasattr(choice, "noise_instructions"),
+        shares_calls=True,
+    ),
+    BackendKind(
+        "pennylane",
+        Deferred("backends.pennylane:PennyLaneBackend"),
+        ("pennylane", "pennylane:DEVICE"),
+        (("pennylane", "pennylane"),),
+        simulates=lambda device: not device,  # A plugin's device may be anything.
+        adopts=lambda choice: _comes_from("pennylane", choice),
+    ),
+    BackendKind(
+        "ibm",
+        Deferred("backends.ibm.backend:IbmBackend"),
+        ("ibm:NAME", "ibm:least-busy"),
+        simulates=is_fake,
+        settings=("max_qpu_seconds", "ibm_mode", "ibm_options"),
+        metered=True,
+    ),
+)
+
+
+class BackendName(NamedTuple):
+    """`device` is "" where none is named."""
+
+    kind: BackendKind
+    device: str
+
+    @property
+    def is_simulator(self) -> bool:
+        return self.kind.simulates(self.device)
+
+    @property
+    def is_paid(self) -> bool:
+        return self.kind.metered and not self.is_simulator
+
+
+def backend_name(choice: object) -> BackendName | None:
+    """None for an object, and for text that names no backend."""
+    name, _, device = choice.lower().partition(":") if isinstance(choice, str) else ("", "", "")
+    kind = BACKENDS.get(name)
+    if kind and any((":" in form) == bool(device) for form in kind.forms):
+        return BackendName(kind, device)
+    return None
+
+
+def backend_forms() -> list[str]:
+    return [form for kind in BACKENDS for form in kind.forms]
+
+
+def installed_simulators() -> list[str]:
+    return [name for kind in BACKENDS for name, module in kind.offered if find_spec(module)]

@@ -1,0 +1,79 @@
+"""The methods: the hybrid algorithm and the classical solvers."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from qzombie.parts.table import Deferred, Table
+
+
+class Orders(Enum):
+    """The orders that a method can take."""
+
+    BY_COMPARTMENT = auto()
+    SHARED = auto()
+    ONE = auto()
+
+
+class Method(NamedTuple):
+    """`solve(problem, settings, record)` fills the record; `check(problem, settings)` refuses beforehand.
+
+    `settings` names those that it reads. `solver_reference` is a method that solves the same discrete
+    equations exactly, which splits the error in two.
+    """
+
+    name: str
+    solve: Callable[..., None]
+    orders: Orders = Orders.SHARED
+    settings: tuple[str, ...] = ()
+    tolerance: float | None = None
+    check: Callable[..., Any] | None = None
+    solver_reference: str | None = None
+
+    @property
+    def uses_circuits(self) -> bool:
+        return "backend" in self.settings
+
+    @property
+    def uses_scheme(self) -> bool:
+        return "scheme" in self.settings
+
+    @property
+    def is_reference(self) -> bool:
+        return self.name == REFERENCE
+
+    @property
+    def label(self) -> str:
+        """What figures call its result."""
+        return "hybrid quantum" if self.uses_circuits else self.name
+
+
+# Every other method is checked against this one.
+REFERENCE = "adaptive"
+
+METHODS = Table(
+    "method",
+    Method(
+        "vqa",
+        Deferred("hybrid.run:solve_vqa"),
+        settings=(
+            *("scheme", "backend", "shots", "block", "optimizer", "ansatz", "layers", "entanglement"),
+            *("cost", "keep_going"),
+        ),
+        tolerance=1e-7,
+        check=Deferred("hybrid.assembly:assemble"),
+        solver_reference="implicit",
+    ),
+    Method("implicit", Deferred("classical.newton:solve_implicit"), settings=("scheme",), tolerance=1e-12),
+    Method("adaptive", Deferred("classical.adaptive:solve_adaptive"), Orders.BY_COMPARTMENT, tolerance=1e-8),
+    Method("pece", Deferred("classical.explicit:solve_pece")),
+    Method(
+        "hatm",
+        Deferred("classical.hatm:solve_hatm"),
+        settings=("hbar", "terms"),
+        tolerance=1e-4,
+        check=Deferred("classical.hatm:require_polynomial"),
+    ),
+    Method("euler", Deferred("classical.explicit:solve_euler"), Orders.ONE),
+    Method("ode", Deferred("classical.ode:solve_ode"), Orders.ONE, tolerance=1e-8),
+)
