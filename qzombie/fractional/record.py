@@ -1,0 +1,60 @@
+"""What a solver has finished, kept outside it so that it survives the solver's failure."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.fractional.problem import Problem
+from qzombie.results.statistics import AdaptiveEffort, HybridEffort
+
+
+class Checkpoint(Protocol):
+    """Where a run keeps its progress."""
+
+    def load(self) -> dict[str, Any] | None: ...
+
+    def due(self) -> bool: ...
+
+    def save(self, progress: dict[str, Any]) -> None: ...
+
+
+class Record:
+    """`progress` is told the share that is done. A method that can resume uses `checkpoint`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        progress: Callable[[float], None] | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self._rows = np.empty((len(problem.times), len(problem.names)))
+        self._rows[0] = problem.initial
+        self.progress, self.checkpoint = progress, checkpoint
+        self.count = 1
+        self.initial_jump: list[float] | None = None
+        self.adaptive: AdaptiveEffort | None = None
+        self.hybrid: HybridEffort | None = None
+        self.dense: Callable[[Array], Array] | None = None
+
+    @property
+    def y(self) -> Array:
+        return self._rows[: self.count]
+
+    def append(self, row: Array) -> None:
+        """Add one row, for a caller that reports its own progress."""
+        self._rows[self.count] = row
+        self.count += 1
+
+    def extend(self, rows: Array) -> None:
+        """Add rows, and report the share of all that are there."""
+        self._rows[self.count : self.count + len(rows)] = rows
+        self.count += len(rows)
+        if self.progress:
+            self.progress((self.count - 1) / (len(self._rows) - 1))
+
+    def start_from(self, x: Array) -> None:
+        """Note the state just after a phase's start. The first is the initial jump."""
+        if self.initial_jump is None:
+            self.initial_jump = x.tolist()

@@ -1,0 +1,125 @@
+"""What is known of a run besides its values. `Solution.stats` and run.json hold it as one flat dictionary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from enum import Enum
+from typing import Any, NamedTuple, TypedDict, TypeVar
+
+CONVERGED = "converged"
+
+
+class Concern(Enum):
+    """The kinds of warning. Each opens with its own words, by which a stored one is known again."""
+
+    LARGE_JUMP = "the initial jump is large"
+    UNDEFINED_POWER = "from t = "
+    UNCHECKED = "the result is unchecked"
+    INACCURATE = "the result is off by"
+    OTHER = ""
+
+
+class RunWarning(NamedTuple):
+    concern: Concern
+    rest: str
+
+    def __str__(self) -> str:
+        return self.concern.value + self.rest
+
+    @classmethod
+    def from_text(cls, text: str) -> RunWarning:
+        concern = next(each for each in Concern if text.startswith(each.value))
+        return cls(concern, text.removeprefix(concern.value))
+
+
+class Errors(TypedDict, total=False):
+    """A key is there if that check applies to the method, and holds None if its reference failed."""
+
+    solver_error: float | None
+    discretization_error: float | None
+    error: float | None
+
+
+class Descent(TypedDict):
+    """The evaluations while solving for time `t`: a row each, with each compartment's cost."""
+
+    t: float
+    cost: list[list[float]]
+
+
+@dataclass(frozen=True)
+class AdaptiveEffort:
+    steps: int
+    rejected_steps: int
+
+
+@dataclass(frozen=True)
+class HybridEffort:
+    """docs/commands.md describes the fields."""
+
+    qubits: int
+    angles: int
+    halved_blocks: int
+    circuit_evaluations: int
+    shots: int
+    jobs: int
+    failed_steps: int
+    first_failed_step: float | None
+    residual_cost: float
+    cost_shares: dict[str, float]
+    descent: Descent | None
+
+
+Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    order: float | dict[str, float]
+    method: str
+    status: str
+    initial_jump: list[float] | None
+    seconds: float
+    adaptive: AdaptiveEffort | None = None
+    hybrid: HybridEffort | None = None
+    warnings: tuple[RunWarning, ...] = ()
+    errors: Errors = field(default_factory=Errors)
+    device: str | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.status == CONVERGED
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **{
+                name: getattr(self, name) for name in ("order", "method", "status", "initial_jump", "seconds")
+            },
+            **(vars(self.adaptive) if self.adaptive else {}),
+            **(vars(self.hybrid) if self.hybrid else {}),
+            "warnings": list(map(str, self.warnings)),
+            **self.errors,
+            **({"device": self.device} if self.device else {}),
+        }
+
+    @classmethod
+    def from_dict(cls, stats: Mapping[str, Any]) -> Statistics:
+        errors: Any = {name: stats[name] for name in Errors.__annotations__ if name in stats}
+        return cls(
+            stats["order"],
+            stats["method"],
+            stats["status"],
+            stats["initial_jump"],
+            stats["seconds"],
+            _effort(AdaptiveEffort, stats),
+            _effort(HybridEffort, stats),
+            tuple(map(RunWarning.from_text, stats["warnings"])),
+            errors,
+            stats.get("device"),
+        )
+
+
+def _effort(kind: type[Effort], stats: Mapping[str, Any]) -> Effort | None:
+    given = {each.name: stats[each.name] for each in fields(kind) if each.name in stats}
+    return kind(**given) if given else None
