@@ -1,0 +1,132 @@
+"""What every formulation of the hybrid algorithm provides, and the books that they all keep."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.fractional.equation import NotConverged, StepEquation
+from qzombie.fractional.problem import Problem
+from qzombie.hybrid.meter import Meter
+from qzombie.models.settings import Settings
+from qzombie.parts.operators import SCHEMES
+from qzombie.results.statistics import Descent, HybridEffort
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# Where the steps' errors add up, the default tolerance keeps their sum below this.
+_SUMMED_TOLERANCE = 2.5e-5
+_MAX_TRACE = 2000
+
+
+class Formulation(ABC):
+    """A cost with its ansatz and optimizer, checked against one problem. It has measured nothing yet."""
+
+    ansatz: QuantumCircuit
+    # A sentence for the caption of the report's figure of one step's evaluations.
+    descent_note: str
+
+    @abstractmethod
+    def solver(self, meter: Meter) -> VariationalSolver: ...
+
+
+def step_tolerance(problem: Problem, settings: Settings) -> float:
+    if settings.tol is None and SCHEMES[settings.scheme].accumulates:
+        return min(settings.tolerance, _SUMMED_TOLERANCE / (len(problem.times) - 1))
+    return settings.tolerance
+
+
+class VariationalSolver(ABC):
+    """A step solver that works through a `Meter`. Arrays in its state are never changed in place."""
+
+    qubits: int
+    angles: int
+
+    def __init__(self, problem: Problem, settings: Settings, meter: Meter) -> None:
+        self.meter, self.names = meter, problem.names
+        self.tolerance = step_tolerance(problem, settings)
+        self.peak = np.zeros(len(self.names))
+        self._keep_going = settings.keep_going
+        self._trace_from = float(problem.times[1])
+        self._shares = np.zeros(len(self.names))
+        self._largest_cost = 0.0
+        self._failed: tuple[int, float | None] = (0, None)
+        self._descent: Descent | None = None
+
+    @abstractmethod
+    def solve(self, equation: StepEquation, guess: Array) -> Array:
+        """The root near `guess`. Raises NotConverged."""
+
+    @abstractmethod
+    def remedy(self, equation: StepEquation) -> str:
+        """What to try, besides a larger tolerance, when `equation` does not converge."""
+
+    def is_traced(self, equation: StepEquation) -> bool:
+        """The report shows the evaluations of the first output step."""
+        return not self._descent and equation.times[-1] >= self._trace_from
+
+    def keep_trace(self, equation: StepEquation, costs: Array) -> Descent:
+        """`costs` has a row for each evaluation."""
+        self._descent = {"t": float(equation.times[-1]), "cost": rounded(costs[:_MAX_TRACE])}
+        return self._descent
+
+    def conclude(self, equation: StepEquation, x: Array, relative: Array, converged: bool) -> None:
+        """Book a state whose residuals are `relative` to its size, or refuse it by NotConverged."""
+        if not converged:
+            if len(x) > 1 or not self._keep_going:
+                worst = self.names[int(relative.max(axis=0).argmax())]
+                raise NotConverged(
+                    f"the residual of {worst} stays at {relative.max():.2g} of its size, above the tolerance "
+                    f"of {self.tolerance:g}. {self.remedy(equation)} or a larger --tol."
+                )
+            count, first = self._failed
+            self._failed = (count + 1, float(equation.times[0]) if first is None else first)
+        shares = np.square(relative)
+        self._shares = self._shares + shares.sum(axis=0)
+        self._largest_cost = max(self._largest_cost, float(shares.sum(axis=1).max()))
+        self.peak = np.maximum(self.peak, np.abs(x).max(axis=0))
+
+    def effort(self, halved_blocks: int) -> HybridEffort:
+        shares = self._shares / (self._shares.sum() or 1.0)
+        return HybridEffort(
+            qubits=self.qubits,
+            angles=self.angles,
+            halved_blocks=halved_blocks,
+            circuit_evaluations=self.meter.circuits,
+            shots=self.meter.circuits * (self.meter.shots or 0),
+            jobs=self.meter.jobs,
+            failed_steps=self._failed[0],
+            first_failed_step=self._failed[1],
+            residual_cost=self._largest_cost,
+            cost_shares=dict(zip(self.names, shares.tolist(), strict=True)),
+            descent=self._descent,
+        )
+
+    def state(self) -> dict[str, Any]:
+        """All that later steps depend on, as a checkpoint stores it."""
+        return {
+            "random": self.meter.rng.bit_generator.state,
+            "counts": (self.meter.circuits, self.meter.jobs),
+            "peak": self.peak,
+            "shares": self._shares,
+            "largest_cost": self._largest_cost,
+            "failed": self._failed,
+            "descent": self._descent,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.meter.rng.bit_generator.state = state["random"]
+        self.meter.circuits, self.meter.jobs = state["counts"]
+        self.peak, self._shares = np.array(state["peak"]), np.array(state["shares"])
+        self._largest_cost, self._descent = state["largest_cost"], state["descent"]
+        self._failed = tuple(state["failed"])
+
+
+def rounded(values: Array) -> Any:
+    """As nested lists of three digits, which keeps run.json small."""
+    bounded = np.minimum(np.nan_to_num(values), 1e300)
+    return np.vectorize(lambda value: float(f"{value:.3g}"), otypes=[float])(bounded).tolist()
