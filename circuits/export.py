@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from qzombie.circuits.ansatz import ANSATZES, choose_ansatz
 from qzombie.circuits.qasm import to_qasm
+from qzombie.parts.hybrid import ANSATZES
 
 
 def sources() -> dict[str, str]:
     return {
-        f"{name}-{qubits}q.qasm": to_qasm(choose_ansatz(name, qubits, None, "linear"))
-        for name in ANSATZES
+        f"{ansatz.name}-{qubits}q.qasm": to_qasm(ansatz.build(qubits))
+        for ansatz in ANSATZES
         for qubits in (1, 2, 3)
     }
 

@@ -12,6 +12,7 @@ from qiskit.quantum_info import Statevector
 import qzombie
 from qzombie import InputError
 from qzombie.circuits import layered_ansatz, prepare_state, real_ansatz, tree_ansatz
+from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.qasm import read_qasm
 from qzombie.circuits.steering import SteeredAnsatz
 
@@ -43,7 +44,7 @@ def test_entanglement(entanglement, cnots):
 @pytest.mark.parametrize("build", [layered_ansatz, real_ansatz, tree_ansatz])
 def test_default_depths_reach_the_uniform_state(build, qubits):
     circuit = build(qubits)
-    bound = circuit.assign_parameters(SteeredAnsatz(circuit, 2**qubits).uniform)
+    bound = circuit.assign_parameters(SteeredAnsatz(Ansatz(circuit), 2**qubits).uniform)
     assert Statevector(bound).probabilities() == pytest.approx(np.full(2**qubits, 0.5**qubits))
 
 

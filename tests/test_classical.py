@@ -15,7 +15,7 @@ from qzombie.classical.collocation import integrate
 from qzombie.classical.explicit import EULER_ORDER, pece_order, pece_steps
 from qzombie.fractional.operators import make_operator
 from qzombie.fractional.problem import make_problem
-from qzombie.fractional.schemes import SCHEMES
+from qzombie.parts.operators import SCHEMES
 
 
 def adaptive(scenario, **flags):
@@ -102,8 +102,8 @@ def test_short_pulses_are_not_stepped_over(method, order, pulse, shape):
 def declared_orders():
     for name, q in [("caputo", 0.4), ("caputo", 0.8), ("abc", 0.6), ("cf", 0.6), ("caputo", 1.0)]:
         operator = make_operator(name, q)
-        for scheme, kind in SCHEMES.items():
-            yield "implicit", scheme, name, q, kind.convergence_order(operator)
+        for scheme in SCHEMES:
+            yield "implicit", scheme.name, name, q, scheme.build.load().convergence_order(operator)
         yield "pece", "l1", name, q, pece_order(operator)
     yield "euler", "l1", "caputo", 1.0, EULER_ORDER
 

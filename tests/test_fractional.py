@@ -12,7 +12,8 @@ from qzombie import InputError, SolverError
 from qzombie.fractional.equation import next_equation
 from qzombie.fractional.kernels import mittag_leffler_kernel, power_kernel
 from qzombie.fractional.mesh import mesh
-from qzombie.fractional.problem import Record, make_problem
+from qzombie.fractional.problem import make_problem
+from qzombie.fractional.record import Record
 from qzombie.fractional.stepper import Stepper
 
 LAGS = np.geomspace(1e-6, 100, 9)

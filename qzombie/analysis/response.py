@@ -7,7 +7,8 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, Solution
+from qzombie.results.solution import Solution
+from qzombie.results.statistics import CONVERGED
 from qzombie.solving.solve import attempt, with_flags
 
 TOTAL = "total"

@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
-from qzombie.backends.devices import device_noise, fit_to_device, used_qubits
+from qzombie.backends.devices import device_noise, fake_device, fit_to_device, used_qubits
 from qzombie.backends.protocol import DEFAULT_SHOTS, PreparingBackend
 from qzombie.circuits.lowering import AngleMap, lower, separate
 from qzombie.common.arrays import Array
@@ -66,6 +66,11 @@ class AerBackend(PreparingBackend[_Prepared]):
             for outcome, count in each.data.counts.items():
                 row[int(outcome, 16)] = count / shots
         return frequencies
+
+
+def open_aer(choice: Any = None) -> AerBackend:
+    """`choice` is a fake device's name, or a noise model."""
+    return AerBackend(device=fake_device(choice)) if isinstance(choice, str) else AerBackend(choice)
 
 
 def _renumbered(circuit: QuantumCircuit, renumber: dict[int, int]) -> QuantumCircuit:

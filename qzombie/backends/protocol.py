@@ -20,13 +20,29 @@ DEFAULT_SHOTS = 1024
 
 
 class Backend(Protocol):
-    """A backend without exact probabilities also sets `default_shots`."""
+    """Anything with a `measure` method. One without exact probabilities also sets `default_shots`.
+
+    Examples:
+        >>> import qzombie
+        >>> from qiskit.quantum_info import Statevector
+        >>> class Exact:
+        ...     def measure(self, circuit, angles, shots, seed):
+        ...         return [Statevector(circuit.assign_parameters(row)).probabilities() for row in angles]
+        >>> qzombie.solve("sirs", end=1, step=1, backend=Exact(), optimizer="gauss-newton").status
+        'converged'
+    """
 
     def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
         """Run `circuit`, which has no measurements, once for each row of `angles`.
 
-        The columns of `angles` follow `circuit.parameters`. Returns a row of 2^qubits probabilities for
-        each, with qubit 0 as the lowest bit: exact if `shots` is None, and otherwise observed frequencies.
+        Args:
+            circuit: The parametrized circuit.
+            angles: A row for each run. The columns follow `circuit.parameters`.
+            shots: The shots of each run, or None for exact probabilities.
+            seed: Fresh for each call.
+
+        Returns:
+            For each run, 2^qubits probabilities or observed frequencies, with qubit 0 as the lowest bit.
         """
 
 

@@ -3,28 +3,88 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from itertools import combinations, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qzombie.circuits.preparation import tree_ansatz
+from qzombie.circuits.lowering import gate_list, lower
 from qzombie.circuits.qasm import read_qasm
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.parts.hybrid import ANSATZES, Recipe
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-ANSATZES = ("layered", "real", "tree")
+
+class Ansatz:
+    """A circuit as plain rotations and CNOTs. Those with the same gates are equal, so work can be cached."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self.lowered = lower(circuit)
+        self.qubits, self.angle_count = circuit.num_qubits, circuit.num_parameters
+        self.size = 2**self.qubits
+        self._content = (self.qubits, tuple(gate_list(self.lowered.circuit)), self.lowered.angles.formulas)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ansatz) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def require(self, amplitudes: int) -> None:
+        """Refuse a circuit that has too few amplitudes, or nothing to steer them by."""
+        if self.size < amplitudes:
+            raise InputError(
+                f"the circuit has {self.qubits} qubit(s) and so {self.size} amplitudes, but "
+                f"{amplitudes} are needed. Give it {(amplitudes - 1).bit_length()} qubits."
+            )
+        if not self.lowered.circuit.num_parameters:
+            raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
 
 
 def layered_ansatz(qubits: int, layers: int | None = None, entanglement: str = "linear") -> QuantumCircuit:
-    """Layers of Ry and Rz on every qubit, then CNOTs. Three layers on two qubits are the quantum paper's."""
+    """Layers of Ry and Rz on every qubit, then CNOTs. Three layers on two qubits are the quantum paper's.
+
+    Args:
+        qubits: The number of qubits.
+        layers: The depth. By default there are about twice as many angles as amplitudes.
+        entanglement: A layer's CNOTs: `"linear"`, `"ring"` or `"full"`.
+
+    Returns:
+        A circuit with 2·qubits·layers parameters.
+
+    Raises:
+        InputError: The entanglement is unknown.
+
+    Examples:
+        >>> from qzombie.circuits import layered_ansatz
+        >>> layered_ansatz(2).num_parameters
+        12
+    """
     return _layers("layered", ("ry", "rz"), qubits, layers, entanglement)
 
 
 def real_ansatz(qubits: int, layers: int | None = None, entanglement: str = "linear") -> QuantumCircuit:
-    """Layers of Ry on every qubit, then CNOTs. Its amplitudes are real."""
+    """Layers of Ry on every qubit, then CNOTs. Its amplitudes are real.
+
+    Args:
+        qubits: The number of qubits.
+        layers: The depth. By default there are about twice as many angles as amplitudes.
+        entanglement: A layer's CNOTs: `"linear"`, `"ring"` or `"full"`.
+
+    Returns:
+        A circuit with qubits·layers parameters.
+
+    Raises:
+        InputError: The entanglement is unknown.
+
+    Examples:
+        >>> from qzombie.circuits import real_ansatz
+        >>> dict(real_ansatz(3, layers=2, entanglement="linear").count_ops())
+        {'ry': 6, 'cx': 4}
+    """
     return _layers("real", ("ry",), qubits, layers, entanglement)
 
 
@@ -55,19 +115,23 @@ def _layers(
     return circuit
 
 
-def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement: str) -> QuantumCircuit:
+def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
     """A built-in ansatz on `qubits` qubits, or the user's own circuit or OpenQASM 3 file."""
     from qiskit import QuantumCircuit
 
     if isinstance(choice, QuantumCircuit):
-        return choice
+        return Ansatz(choice)
     if not isinstance(choice, str):
         raise InputError(f"{shown(choice)} is not a circuit. Give a name, a file or a QuantumCircuit.")
-    if choice.lower() == "tree":
-        return tree_ansatz(qubits)
-    if choice.lower() in ANSATZES:
-        return (real_ansatz if choice.lower() == "real" else layered_ansatz)(qubits, layers, entanglement)
+    if recipe := ANSATZES.get(choice):
+        return _built_in(recipe, qubits, layers, entanglement)
     if not (Path(choice).suffix or Path(choice).is_file()):
-        raise unknown("ansatz", choice, ANSATZES)
+        raise unknown("ansatz", choice, ANSATZES.names)
     with located(choice):
-        return read_qasm(Path(choice))
+        return Ansatz(read_qasm(Path(choice)))
+
+
+@lru_cache(maxsize=32)
+def _built_in(recipe: Recipe, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
+    settings = {"layers": layers, "entanglement": entanglement}
+    return Ansatz(recipe.build(qubits, **{name: settings[name] for name in recipe.settings}))

@@ -33,6 +33,11 @@ class AngleMap:
             origin = np.zeros(len(parameters))
             self._affine = self.jacobian(origin), np.array([self._at(e, origin) for e in expressions])
 
+    @property
+    def formulas(self) -> tuple[tuple[str, ...], ...]:
+        """The parameters' names, and the text of each angle."""
+        return tuple(map(str, self._column)), tuple(map(str, self._expressions))
+
     def __call__(self, rows: Array) -> Array:
         if self.is_identity:
             return rows

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, shown
+from qzombie.common.errors import InputError, located, shown
+from qzombie.common.values import whole
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -22,14 +23,35 @@ def qubits_for(amplitudes: int) -> int:
     return max(1, (amplitudes - 1).bit_length())
 
 
+def checked_qubits(qubits: int) -> int:
+    with located("qubits"):
+        return whole(qubits, 1, 20)
+
+
 def _gray(k: int) -> int:
     return k ^ (k >> 1)
 
 
 def tree_ansatz(qubits: int) -> QuantumCircuit:
-    """The preparation tree with its 2^qubits − 1 angles free. It reaches every real state."""
+    """The preparation tree with its 2^qubits − 1 angles free. It reaches every real state.
+
+    Args:
+        qubits: The number of qubits.
+
+    Returns:
+        A circuit of Ry and CNOT gates.
+
+    Raises:
+        InputError: `qubits` is not a whole number from 1 to 20.
+
+    Examples:
+        >>> from qzombie.circuits import tree_ansatz
+        >>> tree_ansatz(3).num_parameters
+        7
+    """
     from qiskit.circuit import ParameterVector, QuantumCircuit
 
+    qubits = checked_qubits(qubits)
     circuit = QuantumCircuit(qubits, name="tree")
     angles = iter(ParameterVector("theta", 2**qubits - 1))
     for level in range(qubits):
@@ -54,7 +76,23 @@ def tree_angles(amplitudes: Array) -> Array:
 
 
 def prepare_state(values: ArrayLike) -> QuantumCircuit:
-    """A circuit that prepares values/‖values‖, signs included, padded with zeros to a power of two."""
+    """A circuit that prepares values/‖values‖, signs included, padded with zeros to a power of two.
+
+    Args:
+        values: Up to 1024 finite real numbers, not all zero.
+
+    Returns:
+        A circuit of Ry and CNOT gates, with no parameters.
+
+    Raises:
+        InputError: The values are no such list.
+
+    Examples:
+        >>> from qiskit.quantum_info import Statevector
+        >>> from qzombie.circuits import prepare_state
+        >>> Statevector(prepare_state([3, -4])).data.real.round(6)
+        array([ 0.6, -0.8])
+    """
     vector = np.asarray(values)
     usable = vector.ndim == 1 and vector.dtype.kind in "iuf" and len(vector) <= 1024
     if not (usable and np.isfinite(vector).all() and vector.any()):

@@ -5,17 +5,13 @@ Those are the uniform state and everything near it. No model enters here.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from qzombie.circuits.lowering import Separated, lower, shifted
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.circuits.lowering import shifted
 from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
 
 _STARTS = 12
 _REMEDY = "Use more --layers, or --ansatz tree, which reaches every state."
@@ -29,17 +25,10 @@ class SteeredAnsatz:
     `uniform` holds parameters at which they are all 2^(−qubits/2) in size.
     """
 
-    def __init__(self, circuit: QuantumCircuit, amplitudes: int) -> None:
-        self.circuit, self.amplitudes = circuit, amplitudes
-        self.lowered: Separated = lower(circuit)
-        self.size = 2**circuit.num_qubits
-        if self.size < amplitudes:
-            raise InputError(
-                f"the circuit has {circuit.num_qubits} qubit(s) and so {self.size} amplitudes, but "
-                f"{amplitudes} are needed. Give it {(amplitudes - 1).bit_length()} qubits."
-            )
-        if not self.lowered.circuit.num_parameters:
-            raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
+    def __init__(self, ansatz: Ansatz, amplitudes: int) -> None:
+        ansatz.require(amplitudes)
+        self.lowered, self.size, self.amplitudes = ansatz.lowered, ansatz.size, amplitudes
+        self._angle_count = ansatz.angle_count
         self.simulator = Simulator(self.lowered.circuit)
         self.uniform = self._find_uniform()
 
@@ -64,7 +53,7 @@ class SteeredAnsatz:
 
     def _find_uniform(self) -> Array:
         """Of several uniform states, the one whose weakest direction responds best."""
-        rng, count = np.random.default_rng(0), self.circuit.num_parameters
+        rng, count = np.random.default_rng(0), self._angle_count
         needed = min(self.amplitudes, self.size - 1)
         found = []
         for attempt in range(_STARTS):

@@ -17,10 +17,12 @@ from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import follow_root, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
 from qzombie.fractional.kernels import power_kernel
-from qzombie.fractional.problem import Problem, Record, Segment
+from qzombie.fractional.problem import Problem, Segment
+from qzombie.fractional.record import Record
 from qzombie.models.landmarks import landmarks
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
+from qzombie.results.statistics import AdaptiveEffort
 
 MAX_STORED_VALUES = 30_000_000
 # Steps between returns from the kernel, for progress and Ctrl-C.
@@ -33,7 +35,7 @@ def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None
         for segment in problem.segments:
             run.cross(segment)
     finally:
-        record.stats |= {"steps": run.steps, "rejected_steps": int(run.state.clock[REJECTED])}
+        record.adaptive = AdaptiveEffort(run.steps, int(run.state.clock[REJECTED]))
         if run.pieces:
             spans, values = (np.concatenate(part) for part in zip(*run.pieces, strict=True))
             record.dense = partial(_dense, problem.initial, spans, values)
@@ -101,7 +103,7 @@ class _Run:
                     f"the jump at t = {segment.start:g} has no solution that Newton's method can find. "
                     "Use an order nearer 1, or --operator caputo, which has no jump."
                 ) from None
-        self.record.stats.setdefault("initial_jump", x.tolist())
+        self.record.start_from(x)
 
     def _first_step(self, segment: Segment) -> float:
         """Short enough that a growing mode is resolved, or the stages could settle on a wrong root."""

@@ -11,7 +11,8 @@ from qzombie.fractional.branch import weighted_spectrum
 from qzombie.fractional.memory import Memory
 from qzombie.fractional.mesh import Point, mesh, shortest_step
 from qzombie.fractional.operators import Operator
-from qzombie.fractional.problem import Problem, Record
+from qzombie.fractional.problem import Problem
+from qzombie.fractional.record import Record
 from qzombie.fractional.schemes import Trapezoid
 from qzombie.models.settings import Settings
 
@@ -81,4 +82,4 @@ def solve_euler(problem: Problem, settings: Settings, record: Record) -> None:
             )
         if is_output:
             record.extend(x[None])
-    record.stats["initial_jump"] = problem.initial.tolist()
+    record.start_from(problem.initial)

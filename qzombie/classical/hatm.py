@@ -16,7 +16,8 @@ import numpy as np
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.expressions.graph import Node
-from qzombie.fractional.problem import Problem, Record
+from qzombie.fractional.problem import Problem
+from qzombie.fractional.record import Record
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
 
@@ -26,7 +27,7 @@ _TAYLOR_TERMS = 32
 Series = Callable[[int], Array]
 
 
-def require_polynomial(problem: Problem) -> None:
+def require_polynomial(problem: Problem, settings: Settings) -> None:
     if len(problem.segments) > 1:
         raise InputError("method hatm expands about t = 0 and cannot follow phases. Use --method adaptive.")
     for name, degree in zip(problem.names, problem.segments[0].rates.degrees(), strict=True):

@@ -9,7 +9,8 @@ from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 from qzombie.expressions.interpreter import run
 from qzombie.fractional.equation import NotConverged, StepEquation
-from qzombie.fractional.problem import Problem, Record
+from qzombie.fractional.problem import Problem
+from qzombie.fractional.record import Record
 from qzombie.fractional.stepper import Stepper
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from qzombie.common.errors import SolverError
-from qzombie.fractional.problem import Problem, Record
+from qzombie.fractional.problem import Problem
+from qzombie.fractional.record import Record
 from qzombie.models.landmarks import landmarks
 from qzombie.models.settings import Settings
 
@@ -14,7 +15,7 @@ def solve_ode(problem: Problem, settings: Settings, record: Record) -> None:
     from scipy.integrate import solve_ivp
 
     x, tol = problem.initial, settings.tolerance
-    record.stats["initial_jump"] = x.tolist()
+    record.start_from(x)
     sizes = np.abs(x)
     floor = 1e-6 * tol * np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
     for start, end, rates in problem.segments:

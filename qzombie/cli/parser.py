@@ -7,17 +7,10 @@ from typing import Any, NoReturn
 
 import qzombie
 from qzombie.common.errors import unknown
-from qzombie.models.settings import SETTINGS
+from qzombie.models.settings import HYBRID, IBM, SETTINGS, SOLVER, Settings
+from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
 
 _RANGE = "NAME=LOW:HIGH[:COUNT]"
-_GROUPS = {
-    "solver": ("method", "scheme", "tol", "seed", "hbar", "terms"),
-    "hybrid algorithm": (
-        *("backend", "shots", "optimizer", "ansatz", "layers", "entanglement"),
-        *("encoding", "cost", "block", "keep_going"),
-    ),
-    "IBM devices": ("max_qpu_seconds", "ibm_mode", "ibm_options"),
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,11 +61,11 @@ def build_parser() -> argparse.ArgumentParser:
 def _scenario(command: Any, **options: Any) -> None:
     command.add_argument("scenario", metavar="SCENARIO", help="a catalogue name or a TOML file", **options)
     group = command.add_argument_group("model")
-    group.add_argument("--operator", metavar="abc|caputo|cf", help="the fractional derivative")
+    group.add_argument("--operator", metavar="|".join(OPERATORS.names), help="the fractional derivative")
     group.add_argument(
         "--order", metavar="Q[,Q...]", help="orders in (0, 1]; or S=0.9,I=0.8,... by compartment"
     )
-    group.add_argument("--normalization", metavar="unit|gamma", help="the operator's M(q)")
+    group.add_argument("--normalization", metavar="|".join(NORMALIZATIONS.names), help="the operator's M(q)")
     group.add_argument(
         "--set",
         action="append",
@@ -97,21 +90,23 @@ def _output(command: Any, report: bool = True) -> Any:
 def _run(command: Any) -> None:
     command.usage = "qzombie run SCENARIO [options]"
     _scenario(command)
-    for heading, names in _GROUPS.items():
-        group = command.add_argument_group(heading)
-        for name in names:
-            setting, flag = SETTINGS[name], f"--{name.replace('_', '-')}"
-            about, default = setting.metadata["about"], setting.default
-            if default is False:
-                group.add_argument(flag, action="store_true", default=None, help=about)
-            else:
-                about += "" if default is None else f" (default: {default})"
-                action = "append" if name == "ibm_options" else "store"
-                group.add_argument(flag, action=action, metavar=setting.metadata["metavar"], help=about)
-    group.add_argument(
+    groups = {heading: command.add_argument_group(heading) for heading in (SOLVER, HYBRID, IBM)}
+    for name, default in vars(Settings()).items():
+        flag, option = SETTINGS[name], f"--{name.replace('_', '-')}"
+        about = flag.about.format(", ".join(flag.choices()))
+        if default is False:
+            groups[flag.group].add_argument(option, action="store_true", default=None, help=about)
+        else:
+            groups[flag.group].add_argument(
+                option,
+                action="append" if flag.repeats else "store",
+                metavar=flag.metavar.format("|".join(flag.choices())),
+                help=about if default is None else f"{about} (default: {default})",
+            )
+    groups[IBM].add_argument(
         "--dry-run", action="store_true", help="print the expected cost on a device; submit nothing"
     )
-    group.add_argument("--yes", action="store_true", help="spend processor time without asking")
+    groups[IBM].add_argument("--yes", action="store_true", help="spend processor time without asking")
     output = _output(command)
     output.add_argument("--resume", action="store_true", help="continue the run in that folder")
     output.add_argument("--workers", metavar="N", help="processes for the orders (default: one a core)")

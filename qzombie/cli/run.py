@@ -1,7 +1,7 @@
 """`qzombie run`."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,12 @@ from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
 from qzombie.report.tables import run_label, runs_table
-from qzombie.results.solution import CONVERGED, order_label
+from qzombie.results.orders import order_label
+from qzombie.results.statistics import Concern, Statistics
 from qzombie.runs.folder import RunFolder
 from qzombie.runs.outputs import default_folder
 from qzombie.runs.runner import run_orders
-from qzombie.solving.checks import LARGE_JUMP
-from qzombie.solving.methods import checked_problem
+from qzombie.solving.running import checked_problem
 
 
 def execute(args: Namespace) -> int:
@@ -28,7 +28,7 @@ def execute(args: Namespace) -> int:
     stored = None if args.dry_run else folder.inspect(args.resume, args.overwrite, report)
     if stored and stored.get("finished"):
         say(f"The run in {folder.path} has already finished.")
-        return _summarize(stored["runs"], folder.path)
+        return _summarize(list(map(Statistics.from_dict, stored["runs"])), folder.path)
     # Everything that can be refused is refused before the folder is touched.
     for order in scenario.orders:
         checked_problem(scenario, order)
@@ -56,9 +56,9 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
         from qzombie.report.run_report import write_run_report
 
         write_run_report(folder, scenario, solutions)
-    if all(solution.status == CONVERGED for solution in solutions):
+    if all(solution.statistics.converged for solution in solutions):
         folder.finish(solutions)
-    status = _summarize([solution.stats for solution in solutions], folder.path)
+    status = _summarize([solution.statistics for solution in solutions], folder.path)
     if device:
         spending.report_spent(device)
     return status
@@ -73,19 +73,19 @@ def _headline(scenario: Scenario) -> str:
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
 
 
-def _summarize(runs: Sequence[Mapping[str, Any]], path: Path) -> int:
+def _summarize(runs: Sequence[Statistics], path: Path) -> int:
     say()
     print_table(*runs_table(runs))
     say()
-    warnings = [(run_label(run), warning) for run in runs for warning in run.get("warnings", ())]
-    jumps = [each for each in warnings if each[1].startswith(LARGE_JUMP)]
+    warnings = [(run_label(run), warning) for run in runs for warning in run.warnings]
+    jumps = [each for each in warnings if each[1].concern is Concern.LARGE_JUMP]
     for label, warning in warnings:
         if (label, warning) not in jumps[:-1]:
             others = f" (and {len(jumps) - 1} more)" if (label, warning) in jumps[1:] else ""
             note(f"warning: order {label}{others}: {warning}")
-    failed = [run for run in runs if run["status"] != CONVERGED]
+    failed = [run for run in runs if not run.converged]
     for run in failed:
-        note(f"failed: order {run_label(run)}: {run['status']}")
+        note(f"failed: order {run_label(run)}: {run.status}")
     kept = "The steps before the failure are in" if failed else "Results are in"
     say(f"{kept} {path}" + (f". Open {path / 'report.html'}" if (path / "report.html").exists() else ""))
     return 1 if failed else 0

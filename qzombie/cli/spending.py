@@ -4,16 +4,17 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from qzombie.backends.choose import get_backend, ibm_device
+from qzombie.backends.choose import get_backend
 from qzombie.backends.ibm.ledger import DEFAULT_CAP, qpu_seconds
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, order_label
+from qzombie.parts.backends import backend_name, is_fake
+from qzombie.results.orders import order_label
 
 
 def dry_run(scenario: Scenario) -> int:
-    if scenario.settings.method != "vqa":
+    if not scenario.settings.chosen_method.uses_circuits:
         raise InputError("--dry-run estimates the cost of --method vqa on a device. Leave it out here.")
     status = _estimate(scenario)
     say("Dry run: nothing was submitted.")
@@ -23,21 +24,22 @@ def dry_run(scenario: Scenario) -> int:
 def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
     """The IBM backend that all orders share, once the user agrees. Any other backend is only checked."""
     settings = scenario.settings
-    if settings.method != "vqa":
+    if not settings.chosen_method.uses_circuits:
         return None
-    if (name := ibm_device(settings.backend)) is None:
+    name = backend_name(settings.backend)
+    if name is None or not name.kind.metered:
         get_backend(settings.backend)
         return None
     device = get_backend(
         settings.backend,
         folder=jobs,
         confirmed=True,
-        **settings.for_ibm() | {"max_qpu_seconds": _cap(scenario)},
+        **settings.for_backend() | {"max_qpu_seconds": _cap(scenario)},
     )
-    if not name.startswith("fake_") and not yes:
+    if name.is_paid and not yes:
         if fresh:
             _estimate(scenario)
-        question = f"Submit to ibm:{name}, using at most {_cap(scenario):g} s of processor time?"
+        question = f"Submit to {settings.backend}, using at most {_cap(scenario):g} s of processor time?"
         if not sys.stdin.isatty():
             raise InputError(
                 f"{question} There is no terminal to confirm on: add --yes. Nothing was submitted."
@@ -52,7 +54,7 @@ def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
 
 
 def report_spent(device: Any) -> None:
-    if device.device_name.startswith("fake_"):
+    if is_fake(device.device_name):
         say(f"Simulated {device.device_name}. On a device: about {device.spent:.0f} s of processor time.")
     else:
         say(f"Processor time used on {device.device_name}: {device.spent:.0f} s.")
@@ -60,8 +62,9 @@ def report_spent(device: Any) -> None:
 
 def _cap(scenario: Scenario) -> float:
     """Nothing is paid on a fake device, so there the default holds for each order."""
-    is_fake = (ibm_device(scenario.settings.backend) or "").startswith("fake_")
-    return scenario.settings.max_qpu_seconds or DEFAULT_CAP * (len(scenario.orders) if is_fake else 1)
+    name = backend_name(scenario.settings.backend)
+    is_rehearsal = name is not None and name.kind.metered and name.is_simulator
+    return scenario.settings.max_qpu_seconds or DEFAULT_CAP * (len(scenario.orders) if is_rehearsal else 1)
 
 
 def _estimate(scenario: Scenario) -> int:
@@ -69,7 +72,8 @@ def _estimate(scenario: Scenario) -> int:
 
     say(f"Expected cost on a device, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
     runs = rehearse(scenario)
-    counts = {order_label(run.order): (run.stats["jobs"], run.stats["shots"]) for run in runs}
+    efforts = {order_label(run.order): run.statistics.hybrid for run in runs}
+    counts = {label: (effort.jobs, effort.shots) for label, effort in efforts.items() if effort}
     jobs, shots = (sum(column) for column in zip(*counts.values(), strict=True))
     rows = (
         [label, *used, round(qpu_seconds(*used))]
@@ -81,7 +85,7 @@ def _estimate(scenario: Scenario) -> int:
             f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. To spend less, use "
             "--block, fewer --shots or a larger --tol, as experiments/hardware.toml does."
         )
-    failed = [run for run in runs if run.status != CONVERGED]
+    failed = [run for run in runs if not run.statistics.converged]
     for run in failed:
         note(f"failed: the rehearsal of order {order_label(run.order)} stopped early: {run.status}")
     return 1 if failed else 0

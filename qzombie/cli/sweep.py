@@ -5,7 +5,7 @@ from functools import partial
 
 from qzombie.cli.arguments import worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
-from qzombie.results.solution import CONVERGED
+from qzombie.results.statistics import CONVERGED
 from qzombie.runs.outputs import RESULTS, OutputFolder
 from qzombie.sweeps.study import read_study
 from qzombie.sweeps.sweep import sweep

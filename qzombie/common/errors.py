@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -34,6 +33,8 @@ def shown(value: object) -> str:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that is not among `known`, suggesting the nearest."""
+    import difflib
+
     choices = list(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(str(name)[:80].casefold(), by_folded, n=1)

@@ -3,27 +3,27 @@
 import threading
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 from bokeh.layouts import column
 from bokeh.models import Button, Select, TextInput
 
 from qzombie.backends import get_backend
-from qzombie.circuits.ansatz import ANSATZES
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.explorer.widgets import Complaint, label, wrapping
-from qzombie.hybrid.optimizers.choose import OPTIMIZERS
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, Solution
+from qzombie.parts.backends import installed_simulators
+from qzombie.parts.hybrid import ANSATZES, OPTIMIZERS
+from qzombie.results.solution import Solution
+from qzombie.results.statistics import Statistics
 from qzombie.solving.solve import attempt
 
-SIMULATORS = ["native", "aer"]
-SIMULATORS += ["aer:fake_manila", "aer:fake_fez"] if find_spec("qiskit_ibm_runtime") else []
-SIMULATORS += ["pennylane"] if find_spec("pennylane") else []
-_CHOICES = {"backend": SIMULATORS, "ansatz": list(ANSATZES), "optimizer": list(OPTIMIZERS)}
+
+def menus() -> dict[str, list[str]]:
+    """What the page offers of each kind of part."""
+    return {"backend": installed_simulators(), "ansatz": ANSATZES.names, "optimizer": OPTIMIZERS.names}
 
 
 class _Cancellable:
@@ -56,7 +56,7 @@ class HybridPanel:
                 name=name,
                 css_classes=[name],
             )
-            for name, options in _CHOICES.items()
+            for name, options in menus().items()
         }
         self._shots = TextInput(title="Shots", placeholder="exact", width=80, css_classes=["shots"])
         self._run = Button(label="Run hybrid solver", button_type="primary")
@@ -84,7 +84,7 @@ class HybridPanel:
         try:
             # The browser can send any text, and alter a widget's own list too.
             flags: dict[str, Any] = {
-                name: values.choice(select.value, name, _CHOICES[name])
+                name: values.choice(select.value, name, menus()[name])
                 for name, select in self._choices.items()
             }
             scenario = self._scenario().replace(
@@ -116,21 +116,24 @@ class HybridPanel:
                 partial(
                     self._finish,
                     solution,
-                    "" if solution.status == CONVERGED else f"Failed: {solution.status}",
+                    "" if solution.statistics.converged else f"Failed: {solution.status}",
                 )
             )
         except Exception as error:  # Otherwise the page would wait for ever.
             post(partial(self._finish, None, str(error)))
 
     def _finish(self, solution: Solution | None, complaint: str) -> None:
-        stats = solution.stats if solution and not complaint else {}
-        errors = [
-            f"{key} error {value:.1e}"
-            for key in ("solver", "discretization")
-            if (value := stats.get(f"{key}_error")) is not None
-        ]
-        cost = f"{stats.get('circuit_evaluations', 0):,} circuit evaluations"
-        self.reset(f"Converged (circles): {', '.join(errors)}; {cost}." if stats else "")
+        self.reset(_summary(solution.statistics) if solution and not complaint else "")
         self._complaint.show(complaint)
         self.solution = solution
         self._show(solution)
+
+
+def _summary(run: Statistics) -> str:
+    parts = {
+        "solver": run.errors.get("solver_error"),
+        "discretization": run.errors.get("discretization_error"),
+    }
+    errors = ", ".join(f"{name} error {value:.1e}" for name, value in parts.items() if value is not None)
+    circuits = run.hybrid.circuit_evaluations if run.hybrid else 0
+    return f"Converged (circles): {errors}; {circuits:,} circuit evaluations."

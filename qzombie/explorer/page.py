@@ -15,7 +15,8 @@ from qzombie.explorer.hybrid_panel import HybridPanel
 from qzombie.explorer.view import View, compute, download, opened, uploaded
 from qzombie.explorer.widgets import Complaint, Field, heading, label, wrapping
 from qzombie.models.loading import catalogue_names, load
-from qzombie.models.scenario import OPERATORS, Scenario
+from qzombie.models.scenario import Scenario
+from qzombie.parts.operators import OPERATORS
 
 _MAX_FIELDS = 24
 _SAVE = """
@@ -102,7 +103,7 @@ class Page:
         self._display(view)
 
     def _controls(self, scenario: Scenario) -> list[Any]:
-        operator = Select(value=scenario.operator, options=list(OPERATORS), sizing_mode="stretch_width")
+        operator = Select(value=scenario.operator, options=OPERATORS.names, sizing_mode="stretch_width")
         complaint = Complaint("complaint operator")
         operator.on_change("value", lambda attribute, old, new: complaint.show(self._change("operator", new)))
         order, total = scenario.orders[0], sum(map(abs, scenario.initial))

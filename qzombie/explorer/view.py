@@ -14,8 +14,8 @@ from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
 from qzombie.report.figures.exploring import smooth_times
-from qzombie.results.plotting import compartments_figure
-from qzombie.results.solution import CONVERGED, Solution
+from qzombie.results.compartments import compartments_figure
+from qzombie.results.solution import Solution
 from qzombie.runs.folder import trajectory_lines
 from qzombie.solving.solve import attempt
 
@@ -60,7 +60,7 @@ def compute(scenario: Scenario) -> View:
 
     coarse = scenario.replace(method="adaptive", tol=1e-6, step=scenario.end / 500)
     solution = attempt(coarse, scenario.orders[0], progress=watch)
-    if solution.status != CONVERGED:
+    if not solution.statistics.converged:
         raise SolverError(solution.status)
     try:
         found = analyze(scenario, full=False)
@@ -69,7 +69,7 @@ def compute(scenario: Scenario) -> View:
     except InputError as error:
         r0, stability = f"No R0: {error}", ""
     t = smooth_times(scenario.end)
-    return View(scenario, t, solution(t), r0, stability, solution.stats["warnings"])
+    return View(scenario, t, solution(t), r0, stability, list(map(str, solution.statistics.warnings)))
 
 
 def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[str, bytes]:
@@ -77,7 +77,7 @@ def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[st
     if kind == "scenario":
         return f"{scenario.name}.toml", scenario.to_toml().encode()
     solution = hybrid or simulate(scenario, 1e-8)
-    name = f"{scenario.name}-{solution.stats['method']}"
+    name = f"{scenario.name}-{solution.statistics.method}"
     if kind == "figure":
         return f"{name}.png", compartments_figure([solution], scenario.units).png()
     return f"{name}.csv", "".join(trajectory_lines([solution], scenario.names)).encode()

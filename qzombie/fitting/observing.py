@@ -14,7 +14,8 @@ import numpy as np
 from qzombie.classical.adaptive import solve_adaptive
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.fractional.problem import Record, make_problem
+from qzombie.fractional.problem import make_problem
+from qzombie.fractional.record import Record
 from qzombie.models.model import Model, parse_flow
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings

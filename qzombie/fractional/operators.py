@@ -1,7 +1,8 @@
-"""The fractional derivatives, each as the coefficients of its integral form."""
+"""A fractional derivative at one order, as the coefficients of its integral form."""
 
-import math
 from dataclasses import dataclass
+
+from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,5 @@ class Operator:
 
 
 def make_operator(name: str, order: float, normalization: str = "unit") -> Operator:
-    if name == "caputo":
-        return Operator(name, order, 0.0, 1.0, order)
-    scale = 1.0 if normalization == "unit" else 1 - order + order**2 / math.gamma(1 + order)
-    return Operator(name, order, (1 - order) / scale, order / scale, order if name == "abc" else 1.0)
+    scale = NORMALIZATIONS[normalization].value(order)
+    return Operator(OPERATORS[name].name, order, *OPERATORS[name].coefficients(order, scale))

@@ -1,10 +1,9 @@
-"""A scenario at one order, in the numerical form that every solver takes, and the record it fills."""
+"""A scenario at one order, in the numerical form that every solver takes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from qzombie.common.errors import InputError
 from qzombie.fractional.operators import Operator, make_operator
 from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import Order
+from qzombie.results.orders import Order
 
 # Times closer than this share of a step are the same time.
 SAME_TIME = 1e-8
@@ -85,25 +84,3 @@ def _check_start(problem: Problem) -> None:
                 f"the rate of {name} is {rate} at t = 0. Look in it for a division by zero, "
                 "or the logarithm or root of a negative number."
             )
-
-
-class Record:
-    """The rows a solver has finished, kept outside it so that they survive its failure."""
-
-    def __init__(self, problem: Problem, progress: Callable[[float], None] | None = None) -> None:
-        self._rows = np.empty((len(problem.times), len(problem.names)))
-        self._rows[0] = problem.initial
-        self.progress = progress
-        self.count = 1
-        self.stats: dict[str, Any] = {}
-        self.dense: Callable[[Array], Array] | None = None
-
-    @property
-    def y(self) -> Array:
-        return self._rows[: self.count]
-
-    def extend(self, rows: Array) -> None:
-        self._rows[self.count : self.count + len(rows)] = rows
-        self.count += len(rows)
-        if self.progress:
-            self.progress((self.count - 1) / (len(self._rows) - 1))

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located
 from qzombie.fractional.operators import make_operator
 from qzombie.fractional.schemes import L1, Scheme, Trapezoid
-from qzombie.models.scenario import NORMALIZATIONS, OPERATORS, checked_order
+from qzombie.models.scenario import checked_order
 
 
 def fractional_derivative(
@@ -52,11 +51,7 @@ def _prepared(
 ) -> tuple[list[float], Array, Scheme]:
     with located("order"):
         order = checked_order(order)
-    chosen = make_operator(
-        values.choice(operator, "operator", OPERATORS),
-        order,
-        values.choice(normalization, "normalization", NORMALIZATIONS),
-    )
+    chosen = make_operator(operator, order, normalization)
     times, samples = _finite("t", t), _finite("y", y)
     if times.ndim != 1 or len(times) < 2 or samples.shape[:1] != times.shape:
         raise InputError(

@@ -78,27 +78,29 @@ class L1(Scheme):
     @staticmethod
     def convergence_order(operator: Operator) -> float:
         # A bounded kernel loses nothing to the singularity that costs Caputo's its order.
-        return 2.0 if operator.a else 2 - operator.order
+        return 2.0 if operator.a else 2 - operator.p
 
     def _kernel(self, shortest: float, longest: float) -> Kernel:
-        q, a, b = self.operator.order, self.operator.a, self.operator.b
-        if q == 1:
+        """K has the Laplace transform 1/(s·(a + b·s^−p))."""
+        a, b, p = self.operator.a, self.operator.b, self.operator.p
+        if a == 0 and p == 1:
             return Kernel(np.zeros(0), np.zeros(0))
         if a == 0:
-            return power_kernel(max(1 - q, 1e-300), shortest, longest)
-        if self.operator.p == 1:
+            rates, weights = power_kernel(max(1 - p, 1e-300), shortest, longest)
+            return Kernel(rates, weights / b)
+        if p == 1:
             return Kernel(np.array([b / a]), np.array([1 / a]))
-        rates, weights = mittag_leffler_kernel(q, b / a, shortest, longest)
+        rates, weights = mittag_leffler_kernel(p, b / a, shortest, longest)
         return Kernel(rates, weights / a)
 
     def _weight(self, h: float) -> float:
         """One over the kernel's mean on [0, h]."""
-        q, a, b, p = self.operator.order, self.operator.a, self.operator.b, self.operator.p
+        a, b, p = self.operator.a, self.operator.b, self.operator.p
         if a == 0:
-            return h**q * math.gamma(2 - q)
+            return b * h**p * math.gamma(2 - p)
         if p == 1:
             return b * h / -math.expm1(-b / a * h)
-        return a / float(mittag_leffler(-b / a * h**q, q, 2))
+        return a / float(mittag_leffler(-b / a * h**p, p, 2))
 
     def step(self, h: float) -> tuple[Array, float]:
         if h != self._last[0]:
@@ -109,6 +111,3 @@ class L1(Scheme):
     def accept(self, h: float, x: Array, f: Array) -> None:
         self.memory.add_constant(h, x - self.x)
         self.x, self.f = x, f
-
-
-SCHEMES: dict[str, type[Scheme]] = {"l1": L1, "trapezoid": Trapezoid}

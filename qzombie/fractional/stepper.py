@@ -14,17 +14,23 @@ from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import NoRoot, follow_root, jump, solves_on_branch
 from qzombie.fractional.equation import NotConverged, StepEquation, StepSolver, next_equation, single_step
 from qzombie.fractional.mesh import Point, mesh, shortest_step
-from qzombie.fractional.problem import Problem, Record
-from qzombie.fractional.schemes import SCHEMES
+from qzombie.fractional.problem import Problem
+from qzombie.fractional.record import Record
+from qzombie.fractional.schemes import Scheme
+from qzombie.parts.operators import SCHEMES
 
 
 class Stepper:
     """Fills `record`, solving up to `block` steps at a time. `width` is the size of the next block."""
 
     def __init__(self, problem: Problem, scheme: str, record: Record, block: int = 1) -> None:
-        self.scheme = SCHEMES[scheme](problem.operator, problem.initial, shortest_step(problem), problem.end)
+        self.scheme: Scheme = SCHEMES[scheme].build(
+            problem.operator, problem.initial, shortest_step(problem), problem.end
+        )
         self.block = self.width = block
-        self._record = record
+        self.halved_blocks = 0
+        self._record, self._step = record, problem.step
+        self._work_done, self._all_work = 0, sum(map(self._work, mesh(problem))) if record.progress else 0
         self._mesh = mesh(problem)
         self._ahead: deque[Point] = deque(islice(self._mesh, block))
         self._recent: deque[tuple[float, Array]] = deque(maxlen=max(3, block + 1))
@@ -52,10 +58,17 @@ class Stepper:
             self.scheme.accept(point.h, x, point.rates(point.t, x))
             if point.h == 0:
                 self._recent.clear()
-                self._record.stats.setdefault("initial_jump", x.tolist())
+                self._record.start_from(x)
             self._recent.append((point.position, x))
             if point.is_output:
-                self._record.extend(x[None])
+                self._record.append(x)
+            if self._record.progress:
+                self._work_done += self._work(point)
+                self._record.progress(self._work_done / self._all_work)
+
+    def _work(self, point: Point) -> int:
+        """A step of the graded start costs about four of the others, so rows would measure it badly."""
+        return 4 if point.h < self._step else 1
 
     def _jump(self, point: Point, solver: StepSolver) -> Array:
         x, a = self.scheme.x, self.scheme.operator.a
@@ -78,7 +91,7 @@ class Stepper:
                 return self._follow(points[0], equation, solver)[None]
             points = points[: len(points) // 2]
             self.width = len(points)
-            self._record.stats["halved_blocks"] = self._record.stats.get("halved_blocks", 0) + 1
+            self.halved_blocks += 1
 
     def _follow(self, point: Point, equation: StepEquation, solver: StepSolver) -> Array:
         find = partial(_root, solver, point)

@@ -1,10 +1,9 @@
 """The variational step solver. It never calls, or starts from, a classical solution."""
 
+from qzombie.hybrid.objective import Objective, Optimizer
 from qzombie.hybrid.optimizers.adam import Adam
-from qzombie.hybrid.optimizers.choose import Optimizer
 from qzombie.hybrid.optimizers.cobyla import Cobyla
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
 from qzombie.hybrid.optimizers.spsa import SPSA
-from qzombie.hybrid.windowed.objective import Objective
 
 __all__ = ["SPSA", "Adam", "Cobyla", "GaussNewton", "Objective", "Optimizer"]

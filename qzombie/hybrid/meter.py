@@ -18,13 +18,13 @@ class Meter:
     def __init__(self, backend: Backend, shots: int | None, rng: np.random.Generator) -> None:
         self.backend, self.rng = backend, rng
         self.shots: int | None = shots or getattr(backend, "default_shots", None)
-        self.evaluations = self.jobs = 0
+        self.circuits = self.jobs = 0
         self._count_jobs = getattr(backend, "jobs_for", None)
 
     def measure(self, circuit: QuantumCircuit, angles: Array, outcomes: int) -> Array:
         seed = self.rng.bit_generator.random_raw() >> 2
         probabilities = np.asarray(self.backend.measure(circuit, angles, self.shots, seed), dtype=float)
-        self.evaluations += len(angles)
+        self.circuits += len(angles)
         self.jobs += self._count_jobs(len(angles), self.shots) if self._count_jobs else 1
         if probabilities.shape != (len(angles), outcomes) or not all_finite(probabilities):
             raise SolverError(
@@ -32,8 +32,3 @@ class Meter:
                 f"or with NaN entries. It must give {outcomes} probabilities for each."
             )
         return probabilities
-
-    @property
-    def counts(self) -> dict[str, int]:
-        shots = self.evaluations * (self.shots or 0)
-        return {"circuit_evaluations": self.evaluations, "shots": shots, "jobs": self.jobs}

@@ -11,10 +11,9 @@ from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.models.model import Model, parameter_value
 from qzombie.models.settings import Settings, checked_settings
-from qzombie.results.solution import Order
+from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
+from qzombie.results.orders import Order
 
-OPERATORS = ("abc", "caputo", "cf")
-NORMALIZATIONS = ("unit", "gamma")
 MAX_STEPS = 5_000_000
 MAX_VALUES = 50_000_000
 MAX_ORDERS = 100
@@ -29,15 +28,37 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """Everything a run needs. Get one from `qzombie.load`, and vary it with `replace`."""
+    """Everything a run needs. Get one from `qzombie.load`, and vary it with `replace`.
+
+    Attributes:
+        model: The compartments and their rates. Read it through `names` and `parameters`.
+        initial: Each compartment's value at t = 0, in the order of `names`.
+        end: The end time.
+        step: The time between output rows.
+        operator: The fractional derivative.
+        orders: The orders to solve at. An entry is a number, or one for each compartment.
+        normalization: The operator's M(q).
+        phases: The parameters that change, and when. Read them through `to_dict`.
+        solver: The solver's settings. Read them through `to_dict`.
+        name: For reports and folders.
+        description: A line for reports.
+        source: Where the model comes from.
+        units: The units of `time` and `population`, for labels.
+
+    Examples:
+        >>> import qzombie
+        >>> scenario = qzombie.load("sizr")
+        >>> scenario.names, scenario.initial, scenario.operator
+        (('S', 'I', 'Z', 'R'), (3500.0, 5.0, 1.0, 0.0), 'abc')
+    """
 
     model: Model
     initial: tuple[float, ...]
     end: float
     step: float
-    operator: str = "abc"
+    operator: str = OPERATORS.default
     orders: tuple[Order, ...] = (1.0,)
-    normalization: str = "unit"
+    normalization: str = NORMALIZATIONS.default
     phases: tuple[Phase, ...] = ()
     solver: Mapping[str, Any] = field(default_factory=dict)
     name: str = "scenario"
@@ -89,17 +110,34 @@ class Scenario:
         step: float | None = None,
         **settings: Any,
     ) -> Scenario:
-        """A copy with the flags of `qzombie run` applied. `set` changes parameters and initial values."""
+        """A copy with the flags of `qzombie run` applied.
+
+        Args:
+            operator: The fractional derivative.
+            order: A number in (0, 1], one for each compartment by name, or a list of either.
+            normalization: The operator's M(q).
+            set: New parameters and initial values, by name.
+            end: The end time.
+            step: The time between output rows.
+            **settings: The solver's keywords of `solve`. None drops one for its default.
+
+        Returns:
+            The changed copy.
+
+        Raises:
+            InputError: A name is unknown, or a value is out of range.
+
+        Examples:
+            >>> import qzombie
+            >>> changed = qzombie.load("sizr").replace(order=0.9, set={"Z": 2}, backend="native")
+            >>> changed.orders, changed.initial
+            ((0.9,), (3500.0, 5.0, 2.0, 0.0))
+        """
         changes: dict[str, Any] = {}
         for name, key, value, check in (
-            ("operator", "operator", operator, lambda v: values.choice(v, "operator", OPERATORS)),
+            ("operator", "operator", operator, lambda v: OPERATORS[v].name),
             ("order", "orders", order, lambda v: checked_orders(v, self.names)),
-            (
-                "normalization",
-                "normalization",
-                normalization,
-                lambda v: values.choice(v, "normalization", NORMALIZATIONS),
-            ),
+            ("normalization", "normalization", normalization, lambda v: NORMALIZATIONS[v].name),
             ("end", "end", end, values.positive),
             ("step", "step", step, values.positive),
         ):

@@ -4,27 +4,47 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import located, unknown
+from qzombie.parts.backends import backend_forms, backend_name
+from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, OPTIMIZERS
+from qzombie.parts.methods import METHODS, Method
+from qzombie.parts.operators import SCHEMES
+from qzombie.parts.table import Table
 
-METHODS = ("vqa", "implicit", "adaptive", "pece", "hatm", "euler", "ode")
-DEFAULT_TOLERANCES = {"vqa": 1e-7, "implicit": 1e-12, "adaptive": 1e-8, "ode": 1e-8, "hatm": 1e-4}
+SOLVER, HYBRID, IBM = "solver", "hybrid algorithm", "IBM devices"
 
 
-def _setting(default: Any, check: Callable[[Any], Any], metavar: str, about: str, *methods: str) -> Any:
-    metadata = {"check": check, "metavar": metavar, "about": about, "methods": methods or METHODS}
-    return field(default=default, metadata=metadata)
+class Flag(NamedTuple):
+    """How a setting is checked, and how --help shows it. `{}` in `about` or `metavar` lists its `choices`."""
+
+    group: str
+    check: Callable[[Any], Any]
+    metavar: str
+    about: str
+    choices: Callable[[], list[str]] = list
+    repeats: bool = False
 
 
-def _one_of(kind: str, choices: tuple[str, ...], about: str, *methods: str) -> Any:
+def _setting(default: Any, flag: Flag) -> Any:
+    return field(default=default, metadata={"flag": flag})
+
+
+def _from_table(group: str, table: Table[Any], about: str) -> Any:
+    return _setting(
+        table.default, Flag(group, lambda name: table[name].name, "{}", about, lambda: table.names)
+    )
+
+
+def _one_of(group: str, kind: str, choices: tuple[str, ...], about: str) -> Any:
     check = partial(values.choice, kind=kind, choices=choices)
-    return _setting(choices[0], check, "|".join(choices), about, *methods)
+    return _setting(choices[0], Flag(group, check, "|".join(choices), about))
 
 
-def _count(default: int | None, low: int, high: int, about: str, *methods: str) -> Any:
-    return _setting(default, partial(values.whole, low=low, high=high), "N", about, *methods)
+def _count(group: str, default: int | None, low: int, high: int, about: str) -> Any:
+    return _setting(default, Flag(group, partial(values.whole, low=low, high=high), "N", about))
 
 
 def _part(value: object) -> object:
@@ -40,85 +60,104 @@ def _block(value: object) -> int | str:
     return values.whole(value, 1, 100_000)
 
 
-def _hbar(value: object) -> float:
-    return values.between(value, -2, -1e-6)
+def _default_tolerances() -> list[str]:
+    return [f"{method.name} {method.tolerance:g}" for method in METHODS if method.tolerance]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """None leaves the choice to the solver."""
+    """None leaves the choice to the solver. A sweep's stored cases are named by these, in this order."""
 
-    method: str = _one_of("method", METHODS, "the hybrid algorithm, or a classical solver")
-    scheme: str = _one_of("scheme", ("trapezoid", "l1"), "the discretization", "vqa", "implicit")
+    method: str = _from_table(SOLVER, METHODS, "the hybrid algorithm, or a classical solver")
+    scheme: str = _from_table(SOLVER, SCHEMES, "the discretization")
     tol: float | None = _setting(
         None,
-        partial(values.between, low=1e-13, high=0.5),
-        "X",
-        "tolerance, relative to each compartment's size (vqa: 1e-7, adaptive: 1e-8)",
-        *DEFAULT_TOLERANCES,
+        Flag(
+            SOLVER,
+            partial(values.between, low=1e-13, high=0.5),
+            "X",
+            "tolerance, relative to each compartment's size (default: {})",
+            _default_tolerances,
+        ),
     )
-    backend: Any = _setting(
-        "aer", _part, "B", "native, aer, aer:fake_NAME, pennylane[:DEVICE], ibm:NAME or ibm:least-busy", "vqa"
+    backend: Any = _setting("aer", Flag(HYBRID, _part, "B", "{}", backend_forms))
+    shots: int | None = _count(HYBRID, None, 1, 10_000_000, "shots a circuit (default: exact probabilities)")
+    seed: int = _count(SOLVER, 0, 0, 2**53 - 1, "seed of all sampling")
+    block: int | str = _setting(
+        1, Flag(HYBRID, _block, "W|all", "steps solved together, in one job per iteration")
     )
-    shots: int | None = _count(None, 1, 10_000_000, "shots a circuit (default: exact probabilities)", "vqa")
-    seed: int = _count(0, 0, 2**53 - 1, "seed of all sampling")
-    block: int | str = _setting(1, _block, "W|all", "steps solved together, in one job per iteration", "vqa")
     optimizer: Any = _setting(
         None,
-        _part,
-        "NAME",
-        "cobyla (default), spsa, adam, gauss-newton (default with --block) or scipy:METHOD",
-        "vqa",
+        Flag(
+            HYBRID, _part, "NAME", "{} or scipy:METHOD (default: by cost and block)", lambda: OPTIMIZERS.names
+        ),
     )
     ansatz: Any = _setting(
-        None, _part, "NAME|FILE", "layered (default), real, tree or an OpenQASM 3 file", "vqa"
+        None,
+        Flag(
+            HYBRID, _part, "NAME|FILE", "{} or an OpenQASM 3 file (default: by cost)", lambda: ANSATZES.names
+        ),
     )
-    layers: int | None = _count(None, 1, 100, "depth of the ansatz (default: grows with the qubits)", "vqa")
-    entanglement: str = _one_of("entanglement", ("linear", "ring", "full"), "a layer's CNOTs", "vqa")
-    encoding: str = _one_of("encoding", ("zoom", "plain"), "how amplitudes become a state", "vqa")
-    cost: str = _one_of("cost", ("amplitudes", "observables"), "what is measured", "vqa")
+    layers: int | None = _count(HYBRID, None, 1, 100, "depth of the ansatz (default: grows with the qubits)")
+    entanglement: str = _one_of(HYBRID, "entanglement", ("linear", "ring", "full"), "a layer's CNOTs")
+    encoding: str = _from_table(HYBRID, ENCODINGS, "how amplitudes become a state")
+    cost: str = _from_table(HYBRID, COSTS, "what is measured")
     keep_going: bool = _setting(
-        False, values.switch, "", "go on past steps that do not converge; the run still fails", "vqa"
+        False, Flag(HYBRID, values.switch, "", "go on past steps that do not converge; the run still fails")
     )
-    hbar: float = _setting(-1.0, _hbar, "X", "the convergence parameter of hatm", "hatm")
-    terms: int = _count(12, 2, 60, "terms of the hatm series after the initial value", "hatm")
+    hbar: float = _setting(
+        -1.0,
+        Flag(SOLVER, partial(values.between, low=-2, high=-1e-6), "X", "the convergence parameter of hatm"),
+    )
+    terms: int = _count(SOLVER, 12, 2, 60, "terms of the hatm series after the initial value")
     max_qpu_seconds: float | None = _setting(
-        None, values.positive, "S", "hard cap on IBM processor time, over all orders (default: 600)", "vqa"
+        None,
+        Flag(IBM, values.positive, "S", "hard cap on IBM processor time, over all orders (default: 600)"),
     )
-    ibm_mode: str = _one_of("mode", ("job", "batch", "session"), "IBM Runtime's execution mode", "vqa")
+    ibm_mode: str = _one_of(IBM, "mode", ("job", "batch", "session"), "IBM Runtime's execution mode")
     ibm_options: Mapping[str, Any] | None = _setting(
         None,
-        values.table,
-        "KEY=VALUE",
-        "an option of Runtime's Sampler, such as dynamical_decoupling.enable=true; may be repeated",
-        "vqa",
+        Flag(
+            IBM,
+            values.table,
+            "KEY=VALUE",
+            "an option of Runtime's Sampler, such as dynamical_decoupling.enable=true; may be repeated",
+            repeats=True,
+        ),
     )
 
     @property
+    def chosen_method(self) -> Method:
+        return METHODS[self.method]
+
+    @property
     def tolerance(self) -> float:
-        return self.tol or DEFAULT_TOLERANCES[self.method]
+        tolerance = self.tol or self.chosen_method.tolerance
+        assert tolerance is not None, f"{self.method} declares no tolerance"
+        return tolerance
 
     def used(self) -> dict[str, Any]:
-        """The settings that bear on this method and backend, with the defaults that others imply."""
-        on_ibm = isinstance(self.backend, str) and self.backend.lower().startswith("ibm")
+        """The settings that the chosen parts read, with the defaults that others imply."""
+        method, cost = self.chosen_method, COSTS[self.cost]
+        read = {"method", "seed", *method.settings}
+        if method.tolerance:
+            read.add("tol")
+        if method.uses_circuits:
+            read.update(cost.settings, self.for_backend())
         implied = {
-            "optimizer": "cobyla" if self.block == 1 else "gauss-newton",
-            "ansatz": "real" if self.cost == "observables" else "layered",
+            "optimizer": cost.optimizer if self.block == 1 else cost.block_optimizer,
+            "ansatz": cost.ansatz,
         }
         chosen = {name: implied.get(name) if value is None else value for name, value in vars(self).items()}
-        return {
-            name: value
-            for name, value in chosen.items()
-            if value is not None
-            and self.method in SETTINGS[name].metadata["methods"]
-            and (on_ibm or name not in self.for_ibm())
-        }
+        return {name: value for name, value in chosen.items() if name in read and value is not None}
 
-    def for_ibm(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("max_qpu_seconds", "ibm_mode", "ibm_options")}
+    def for_backend(self) -> dict[str, Any]:
+        """The settings that the named backend is built with."""
+        name = backend_name(self.backend)
+        return {setting: getattr(self, setting) for setting in name.kind.settings} if name else {}
 
 
-SETTINGS = {setting.name: setting for setting in fields(Settings)}
+SETTINGS: dict[str, Flag] = {setting.name: setting.metadata["flag"] for setting in fields(Settings)}
 
 
 def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -128,5 +167,5 @@ def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
         if name not in SETTINGS:
             raise unknown("setting", name, [*SETTINGS, "operator", "order", "set", "end", "step"])
         with located(name):
-            result[name] = None if value is None else SETTINGS[name].metadata["check"](value)
+            result[name] = None if value is None else SETTINGS[name].check(value)
     return result

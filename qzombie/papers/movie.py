@@ -1,6 +1,7 @@
 """The movie paper."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qzombie.models.scenario import Phase, Scenario
 from qzombie.papers.claims import Chapter, Claim, listed
 from qzombie.report.figures.exploring import solutions_side_by_side, time_to_fall_plot
 from qzombie.results.plotting import Plot
-from qzombie.results.solution import CONVERGED
+from qzombie.results.statistics import CONVERGED
 from qzombie.solving.solve import attempt
 
 _BETAS = np.geomspace(0.005, 0.5, 13)
@@ -28,6 +29,7 @@ def chapter() -> Chapter:
 
 def _film_claims(film: Scenario, opening: Scenario) -> list[Claim]:
     euler, exact = attempt(film.replace(method="euler"), 1.0), final_state(film)
+    error = euler.statistics.errors["error"] or math.inf
     survivors = final_state(opening, set={"beta": 0.0625}, end=4)["S"]
     times = np.log(np.array([time_to_fall(opening, "S", set={"beta": beta}) for beta in _BETAS], dtype=float))
     line = np.polyfit(np.log(_BETAS), times, 1)
@@ -36,8 +38,8 @@ def _film_claims(film: Scenario, opening: Scenario) -> list[Claim]:
         Claim(
             "Its time step, 0.1 hours, is small enough not to matter much.",
             f"The film ends at ({listed(euler.y[-1])}) by its difference equations and at "
-            f"({listed(exact.values())}) in the limit. The error is {euler.stats['error']:.0%} of a peak.",
-            euler.stats["error"] < 0.1,
+            f"({listed(exact.values())}) in the limit. The error is {error:.0%} of a peak.",
+            error < 0.1,
         ),
         Claim(
             "With β = 0.0625 the humans are gone before the film's main part.",

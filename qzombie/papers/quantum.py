@@ -9,8 +9,9 @@ from qzombie.papers import published
 from qzombie.papers.claims import Chapter, Claim, listed
 from qzombie.papers.scaling import METHODS, Measurement, measure_scaling
 from qzombie.report.tables import Table
-from qzombie.results.plotting import PALETTE, Plot, compartments_figure, legend_below, panels, title
-from qzombie.results.solution import CONVERGED
+from qzombie.results.compartments import compartments_figure
+from qzombie.results.plotting import PALETTE, Plot, legend_below, panels, title
+from qzombie.results.statistics import CONVERGED
 from qzombie.solving.solve import attempt
 
 STEP_COUNTS = (50, 200, 800)
@@ -25,7 +26,7 @@ def chapter() -> Chapter:
         "sizr, order 0.9": measure_scaling(sizr.replace(order=0.9), STEP_COUNTS),
         "SIR to t = 1.5, order 0.95": measure_scaling(mild, STEP_COUNTS),
     }
-    worst = max(solution.stats["solver_error"] or 0 for solution in hybrid)
+    worst = max(solution.statistics.errors["solver_error"] or 0 for solution in hybrid)
     solved = Claim(
         "A variational loop on two qubits, with three layers and COBYLA, can solve the fractional model.",
         f"With the zoomed encoding and the true L1 rule, its solver error is {worst:.1e} at most.",
@@ -66,7 +67,10 @@ def _method_claims(sizr: Scenario) -> list[Claim]:
     norms = np.linalg.norm(truth.y, axis=1)
     drift = np.abs(norms[0] / norms - 1).max()
     literal = sizr.replace(backend="native", encoding="plain", shots=4096, optimizer="gauss-newton")
-    plain = attempt(literal.replace(end=2 * sizr.step, keep_going=True), q).stats["solver_error"]
+    plain = (
+        attempt(literal.replace(end=2 * sizr.step, keep_going=True), q).statistics.errors["solver_error"]
+        or 0.0
+    )
     return [
         Claim(
             "Equation 8 approximates the ABC derivative.",

@@ -1,5 +1,7 @@
 """The quarantine paper."""
 
+import math
+
 import numpy as np
 
 from qzombie.analysis.response import simulate
@@ -11,14 +13,14 @@ from qzombie.papers import published
 from qzombie.papers.claims import Chapter, Claim, listed
 from qzombie.report.figures.exploring import solutions_side_by_side
 from qzombie.report.figures.flows import flow_diagram
-from qzombie.results.solution import CONVERGED
+from qzombie.results.statistics import CONVERGED
 from qzombie.solving.solve import attempt
 
 
 def chapter() -> Chapter:
     sizrq = load("sizrq")
     runs = {f"order {order}": attempt(sizrq.replace(method="pece"), order) for order in (0.5, 0.98)}
-    errors = [run.stats["error"] for run in runs.values()]
+    errors = [run.statistics.errors["error"] or math.inf for run in runs.values()]
     works = Claim(
         "Its predictor-corrector solves its model at orders 0.5 and 0.98.",
         f"With our values, its errors are {listed(errors, '.1e')}.",

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from qzombie.analysis.response import simulate
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, error
+from qzombie.results.comparison import error
+from qzombie.results.statistics import CONVERGED
 from qzombie.solving.solve import attempt
 
 METHODS = ("vqa", "hatm", "pece", "adaptive")
@@ -36,5 +37,5 @@ def measure_scaling(scenario: Scenario, step_counts: Sequence[int]) -> list[Meas
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             gap = error(solution.y, simulate(case, 1e-12).y) if solution.status == CONVERGED else None
-            found.append(Measurement(method, steps, gap, solution.stats["seconds"], peak / 1000))
+            found.append(Measurement(method, steps, gap, solution.statistics.seconds, peak / 1000))
     return found

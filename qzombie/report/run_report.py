@@ -6,16 +6,19 @@ from pathlib import Path
 import tomli_w
 
 from qzombie.models.scenario import Scenario
+from qzombie.parts.backends import backend_name
+from qzombie.parts.operators import OPERATORS
 from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
 from qzombie.report.tables import runs_table
-from qzombie.results.plotting import MAX_PANELS, compartments_figure
-from qzombie.results.solution import CONVERGED, Solution, order_label
+from qzombie.results.compartments import compartments_figure
+from qzombie.results.orders import order_label
+from qzombie.results.plotting import MAX_PANELS
+from qzombie.results.solution import Solution
+from qzombie.results.statistics import Concern
 from qzombie.runs.folder import resolved
 from qzombie.runs.outputs import OutputFolder
-from qzombie.solving.checks import LARGE_JUMP
 
-_OPERATORS = {"abc": "Atangana-Baleanu-Caputo", "caputo": "Caputo", "cf": "Caputo-Fabrizio"}
 _MAX_DRAWN_GATES = 250
 _ERROR = (
     "An error is the largest absolute difference at the output times t > 0, as a share of that "
@@ -28,24 +31,25 @@ _SPLIT = (
 
 
 def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequence[Solution]) -> Path:
-    method = scenario.settings.method
+    method = scenario.settings.chosen_method
     page = Page(scenario.name, ". ".join(filter(None, (scenario.description, scenario.source))))
     _verdict(page, scenario, solutions)
-    page.table(*runs_table([solution.stats for solution in solutions]))
+    page.table(*runs_table([solution.statistics for solution in solutions]))
     page.heading("Compartments")
-    caption = f"Each compartment against time, under the {_OPERATORS[scenario.operator]} derivative."
+    caption = f"Each compartment against time, under the {OPERATORS[scenario.operator].title} derivative."
     if any(solution.references for solution in solutions):
-        result = "hybrid" if method == "vqa" else method
-        caption += f" Circles are the {result} result, at up to 25 of its times; lines are the reference."
+        caption += (
+            f" Circles are the {method.label} result, at up to 25 of its times; lines are the reference."
+        )
     if len(scenario.names) > MAX_PANELS:
         caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
     page.figure("compartments", compartments_figure(solutions, scenario.units), caption)
     _jumps(page, scenario, solutions)
     if errors := errors_figure(solutions, scenario.units):
         page.heading("Errors")
-        page.text(_ERROR + (_SPLIT if method == "vqa" else ""))
+        page.text(_ERROR + (_SPLIT if method.solver_reference else ""))
         page.figure("errors", errors, "The worst compartment's error at each output time.")
-    if method == "vqa":
+    if method.uses_circuits:
         _algorithm(page, scenario, solutions)
     page.heading("Settings")
     page.text("Saved as a .toml file, this is a scenario that repeats the run.")
@@ -55,21 +59,20 @@ def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequen
 
 def _where(scenario: Scenario, solution: Solution) -> str:
     settings = scenario.settings
-    if settings.method != "vqa":
+    if not settings.chosen_method.uses_circuits:
         return f"the classical method {settings.method}"
-    backend = str(settings.backend).lower()
-    real = backend.startswith("ibm:") and not backend.startswith("ibm:fake_")
-    place = f"the IBM device {solution.stats.get('device')}" if real else f"the backend {backend}"
-    simulated = not real and not backend.startswith("pennylane:")
-    return (
-        f"the hybrid algorithm on {place}{' (a simulator)' * simulated}, with {settings.used()['optimizer']}"
-    )
+    name, place = backend_name(settings.backend), f"the backend {settings.backend}"
+    if name and name.is_paid:
+        place = f"the IBM device {solution.statistics.device}"
+    elif name and name.is_simulator:
+        place += " (a simulator)"
+    return f"the hybrid algorithm on {place}, with {settings.used()['optimizer']}"
 
 
 def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
-    failed = [solution for solution in solutions if solution.status != CONVERGED]
+    failed = [solution for solution in solutions if not solution.statistics.converged]
     if not failed and len(solutions) == len(scenario.orders):
-        errors = [solution.stats.get("error") for solution in solutions]
+        errors = [solution.statistics.errors.get("error") for solution in solutions]
         text = f"Converged{' at every order' * (len(solutions) > 1)}, by {_where(scenario, solutions[0])}."
         if None not in errors:
             largest = max(filter(None, errors), default=0)
@@ -80,13 +83,13 @@ def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> N
     if len(solutions) < len(scenario.orders):
         page.verdict("bad", f"{len(scenario.orders) - len(solutions)} further order(s) were not run.")
     for solution in solutions:
-        for warning in solution.stats["warnings"]:
-            if not warning.startswith(LARGE_JUMP):
+        for warning in solution.statistics.warnings:
+            if warning.concern is not Concern.LARGE_JUMP:
                 page.verdict("note", f"Order {order_label(solution.order)}: {warning}")
 
 
 def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
-    jumps = {each.order: each.stats["initial_jump"] for each in solutions}
+    jumps = {each.order: each.statistics.initial_jump for each in solutions}
     rows = [
         [order_label(q), *after[:MAX_PANELS]]
         for q, after in jumps.items()
@@ -94,7 +97,7 @@ def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> Non
     ]
     if rows:
         page.heading("The initial jump")
-        large = any(w.startswith(LARGE_JUMP) for each in solutions for w in each.stats["warnings"])
+        large = any(w.concern is Concern.LARGE_JUMP for each in solutions for w in each.statistics.warnings)
         page.text(
             "Below order 1 this operator's solution does not start from the given values: it jumps at once "
             f"to the root of x = x0 + a·f(0, x).{' Here that jump is large.' * large}"
@@ -106,29 +109,30 @@ def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> Non
 
 def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
     from qzombie.fractional.problem import make_problem
-    from qzombie.hybrid.run import choose_parts
+    from qzombie.hybrid.assembly import assemble
 
     page.heading("The variational loop")
     page.text(
         "Every state above was decoded from the backend's measurements. The memory of the fractional "
         "derivative stays classical, and at this size there is no quantum speed-up."
     )
-    if traced := [solution for solution in solutions if solution.stats.get("descent")]:
-        shown = traced[len(traced) // 2]
-        t = shown.stats["descent"]["t"]
-        caption = f"The cost's descent while solving for t = {t:g} at order {order_label(shown.order)}."
-        if scenario.settings.encoding == "zoom":
-            caption += " Each search starts again, in a smaller window around the best state so far."
-        page.figure("descent", descent_figure(shown), caption)
+    formulation = assemble(make_problem(scenario, scenario.orders[0]), scenario.settings).formulation
+    efforts = {order_label(each.order): each.statistics.hybrid for each in solutions}
+    if traced := [
+        (label, effort, effort.descent) for label, effort in efforts.items() if effort and effort.descent
+    ]:
+        label, _, descent = traced[len(traced) // 2]
+        caption = f"The cost's descent while solving for t = {descent['t']:g} at order {label}."
+        page.figure(
+            "descent", descent_figure(descent, scenario.names), f"{caption} {formulation.descent_note}"
+        )
         shares = [
-            [order_label(s.order), *(f"{v:.0%}" for v in s.stats["cost_shares"].values())][: MAX_PANELS + 1]
-            for s in traced
+            [label, *(f"{share:.0%}" for share in effort.cost_shares.values())][: MAX_PANELS + 1]
+            for label, effort, _ in traced
         ]
         page.text("Each compartment's share of the cost that remained, summed over all steps:")
         page.table(["order", *scenario.names[:MAX_PANELS]], shares)
-    circuit = choose_parts(
-        make_problem(scenario, scenario.orders[0]), scenario.settings
-    ).cost.ansatz.lowered.circuit
+    circuit = formulation.ansatz
     cnots = circuit.count_ops().get("cx", 0)
     about = f"The ansatz. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}. CNOTs: {cnots}."
     if circuit.size() <= _MAX_DRAWN_GATES:

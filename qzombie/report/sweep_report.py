@@ -8,7 +8,7 @@ import numpy as np
 from qzombie.report.figures.sweep import cost_figure, outcome_figure, spread_figure
 from qzombie.report.page import Page
 from qzombie.report.tables import Table
-from qzombie.results.solution import CONVERGED
+from qzombie.results.statistics import CONVERGED
 from qzombie.runs.outputs import OutputFolder
 from qzombie.sweeps.grouping import COSTS, error_key, grouped, numbers
 from qzombie.sweeps.study import Study

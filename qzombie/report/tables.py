@@ -1,9 +1,10 @@
 """Tables that the terminal and the reports share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from qzombie.results.solution import CONVERGED, order_label
+from qzombie.results.orders import order_label
+from qzombie.results.statistics import CONVERGED, Statistics
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -30,22 +31,21 @@ def cell_text(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def run_label(run: Mapping[str, Any]) -> str:
-    order = run["order"]
-    return order_label(tuple(order.values()) if isinstance(order, dict) else order)
+def run_label(run: Statistics) -> str:
+    return order_label(tuple(run.order.values()) if isinstance(run.order, dict) else run.order)
 
 
-def runs_table(runs: Sequence[Mapping[str, Any]]) -> Table:
-    """A row for each entry of run.json's `runs`."""
+def runs_table(runs: Sequence[Statistics]) -> Table:
+    """A row for each order, with the columns that any of them has."""
     # A failed run's cost is that of the steps before, which says nothing of the failure.
-    runs = [run if run["status"] == CONVERGED else {**run, "residual_cost": None} for run in runs]
-    keys = [key for key in _RUN_COLUMNS if any(run.get(key) is not None for run in runs)]
+    entries = [run.to_dict() | ({} if run.converged else {"residual_cost": None}) for run in runs]
+    keys = [key for key in _RUN_COLUMNS if any(entry.get(key) is not None for entry in entries)]
     hidden = ["error"] if "discretization_error" in keys else []
-    hidden += [] if any(run.get("shots") for run in runs) else ["shots", "jobs"]
+    hidden += [] if any(run.hybrid and run.hybrid.shots for run in runs) else ["shots", "jobs"]
     keys = [key for key in keys if key not in hidden]
     rows: list[list[Any]] = [
-        [run_label(run), CONVERGED if run["status"] == CONVERGED else "FAILED"]
-        + [None if run.get(key) is None else format(run[key], _RUN_COLUMNS[key][1]) for key in keys]
-        for run in runs
+        [run_label(run), CONVERGED if run.converged else "FAILED"]
+        + [None if entry.get(key) is None else format(entry[key], _RUN_COLUMNS[key][1]) for key in keys]
+        for run, entry in zip(runs, entries, strict=True)
     ]
     return ["order", "status", *(_RUN_COLUMNS[key][0] for key in keys)], rows

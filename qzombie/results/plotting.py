@@ -1,4 +1,4 @@
-"""The look of every figure, and the plot of compartments against time."""
+"""The look of every figure."""
 
 from __future__ import annotations
 
@@ -11,9 +11,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-
-from qzombie.results.solution import Solution, order_label
 
 # Okabe and Ito's colours, which survive colour blindness and grey print.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -84,50 +81,3 @@ def legend_below(figure: Figure, handles: Sequence[Any], columns: int = 4) -> No
 
 def thinned(count: int, most: int = _MAX_POINTS) -> slice:
     return slice(None, None, max(1, math.ceil(count / most)))
-
-
-def compartments_figure(
-    solutions: Sequence[Solution], units: Mapping[str, str] | None = None, shown: bool = False
-) -> Plot:
-    """A panel for each compartment and a colour for each order: the result as dots over its reference."""
-    names = solutions[0].names[:MAX_PANELS]
-    figure, axes = panels(
-        len(names), 3 if len(names) in (3, 5, 6, 9) else 2 if len(names) < 9 else 4, shown=shown
-    )
-    handles = []
-    for solution, colour in zip(solutions, colours(len(solutions)), strict=True):
-        reference, lines = solution.references.get("adaptive"), thinned(len(solution.t))
-        curve = (solution.y if reference is None else reference)[: len(solution.t)]
-        for i, panel in enumerate(axes):
-            panel.plot(solution.t[lines], curve[lines, i], color=colour, linewidth=1.3)
-            if reference is not None:
-                dots = thinned(len(solution.t) - 1, 25)
-                panel.plot(
-                    solution.t[dots], solution.y[dots, i], "o", color=colour, markersize=3.4, mfc="white"
-                )
-        handles.append(Line2D([], [], color=colour, label=f"order {order_label(solution.order)}"))
-    for i, (name, panel) in enumerate(zip(names, axes, strict=True)):
-        title(panel, name)
-        panel.set_xlabel(time_label(units))
-        panel.set_ylabel(literal((units or {}).get("population", "")))
-        _fit_range(panel, name, solutions, i)
-    if any("adaptive" in solution.references for solution in solutions):
-        method = solutions[0].stats["method"]
-        result = "hybrid quantum" if method == "vqa" else method
-        handles.append(Line2D([], [], color="#444444", label="classical reference"))
-        handles.append(
-            Line2D([], [], color="#444444", marker="o", mfc="white", ls="", markersize=4, label=result)
-        )
-    legend_below(figure, handles[-26:])
-    return figure
-
-
-def _fit_range(panel: Axes, name: str, solutions: Sequence[Solution], column: int) -> None:
-    """Leave a start out of view if it would flatten all that follows."""
-    later = np.concatenate([solution.y[1:, column] for solution in solutions])
-    start = solutions[0].y[0, column]
-    if len(later) > 10 and later.min() >= 0 and start > 4 * later.max() > 0:
-        panel.set_ylim(-0.04 * later.max(), 1.1 * later.max())
-        panel.set_title(
-            literal(f"{name}(0) = {start:g} is off the scale"), loc="right", fontsize=8.5, color="#555555"
-        )

@@ -1,53 +1,48 @@
-"""What a solver returns, and how two results are compared."""
+"""What a solver returns."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, unknown
+from qzombie.results.orders import Order, order_label
+from qzombie.results.statistics import Statistics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-CONVERGED = "converged"
-
-# One order for all compartments, or one each.
-Order: TypeAlias = float | tuple[float, ...]
-
-
-def order_label(order: Order) -> str:
-    """`0.9`, or `0.9/0.8/1` for an order per compartment."""
-    orders = order if isinstance(order, tuple) else (order,)
-    return "/".join(repr(value).removesuffix(".0") for value in orders)
-
-
-def error_curve(y: Array, reference: Array) -> Array:
-    """At each output time t > 0, the largest difference as a share of that compartment's own peak."""
-    count = min(len(y), len(reference))
-    peak = np.abs(reference[1:]).max(axis=0, initial=0.0)
-    # A compartment that stays at zero has no peak: its difference counts as it is.
-    return (np.abs(y[1:count] - reference[1:count]) / np.where(peak > 0, peak, 1.0)).max(axis=1)
-
-
-def error(y: Array, reference: Array) -> float:
-    """The largest value of `error_curve`."""
-    return float(error_curve(y, reference).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """One run at one order.
 
-    `y` has a row for each time in `t` and a column for each compartment in `names`. `stats` is the run's
-    entry in run.json. `references` holds the classical values it was checked against, by method.
+    `solution["S"]` is one compartment against time. After an `adaptive` run, `solution(t)` is the state at
+    any time. In Jupyter a solution shows a summary.
+
+    Attributes:
+        t: The output times, from 0.
+        y: A row for each time, and a column for each compartment.
+        names: The compartments, in the order of the columns.
+        order: The fractional order, or one for each compartment.
+        stats: The run's entry in run.json: its status, errors, warnings and effort.
+        references: The classical values that it was checked against, by method.
+
+    Examples:
+        >>> import qzombie
+        >>> solution = qzombie.solve("zqr-no-humans", method="adaptive", end=100)
+        >>> solution.names, solution.status
+        (('Z', 'Q', 'R'), 'converged')
+        >>> print(f"{solution['Q'][-1]:.4f}")  # 70·exp(-0.91)
+        28.1767
     """
 
     t: Array
@@ -57,6 +52,11 @@ class Solution:
     stats: dict[str, Any]
     references: dict[str, Array] = field(default_factory=dict)
     _dense: Callable[[Array], Array] | None = None
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """`stats` with types, for the package's own use."""
+        return Statistics.from_dict(self.stats)
 
     @property
     def status(self) -> str:
@@ -86,7 +86,7 @@ class Solution:
 
     def plot(self) -> Figure:
         """Each compartment against time, over the classical reference if there is one."""
-        from qzombie.results.plotting import compartments_figure
+        from qzombie.results.compartments import compartments_figure
 
         return compartments_figure([self], shown=True)
 

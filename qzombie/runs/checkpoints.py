@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qzombie.common.files import FORMAT, read_stored, replacing, to_json, write_json
-from qzombie.results.solution import Order, Solution
+from qzombie.results.orders import Order
+from qzombie.results.solution import Solution
 
 _INTERVAL_SECONDS = 0.5
 

@@ -10,7 +10,8 @@ from qzombie.common.errors import InputError, located, shown
 from qzombie.common.files import FORMAT, read_bytes, read_stored, write_json
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import Solution, order_label
+from qzombie.results.orders import order_label
+from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.outputs import OutputFolder, versions
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,5 +32,5 @@ class _NoisyStandIn:
 
 
 def rehearse(scenario: Scenario) -> list[Solution]:
-    stand_in = dataclasses.replace(scenario, solver={**scenario.solver, "backend": _NoisyStandIn()})
+    stand_in = scenario.replace(backend=_NoisyStandIn())
     return [attempt(stand_in, order, check=False) for order in scenario.orders]

@@ -1,6 +1,5 @@
 """Running all orders of a scenario into a run folder, spread over the cores."""
 
-import dataclasses
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
@@ -10,12 +9,13 @@ from typing import Any
 
 from qzombie.common.errors import SolverError
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, Solution
+from qzombie.models.settings import Settings
+from qzombie.parts.backends import backend_name
+from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.folder import RunFolder
 from qzombie.runs.pool import local_pool
-from qzombie.solving.methods import Progress
-from qzombie.solving.solve import attempt
+from qzombie.solving.solve import Progress, attempt
 
 # (index of the order, share done)
 OrderProgress = Callable[[int, float], None]
@@ -39,16 +39,19 @@ def run_orders(
             solutions[index] = stored
             progress(index, 1.0)
     waiting = [index for index in range(len(scenario.orders)) if index not in solutions]
-    slow = scenario.settings.method == "vqa" or len(waiting) * scenario.end / scenario.step > _WORTH_A_WORKER
+    slow = (
+        scenario.settings.chosen_method.uses_circuits
+        or len(waiting) * scenario.end / scenario.step > _WORTH_A_WORKER
+    )
     if device:
-        scenario = _on(scenario, device)
+        scenario = scenario.replace(backend=device)
     try:
         if slow and not device and min(workers, len(waiting)) > 1:
             _in_parallel(folder, waiting, workers, progress, solutions)
         else:
             for index in waiting:
                 solutions[index] = _solve(scenario, index, folder.checkpoint(index), partial(progress, index))
-                if device and solutions[index].status != CONVERGED:
+                if device and not solutions[index].statistics.converged:
                     break
     finally:
         finished = [solutions[index] for index in sorted(solutions)]
@@ -58,9 +61,7 @@ def run_orders(
 
 def _solve(scenario: Scenario, index: int, checkpoint: OrderCheckpoint, progress: Progress) -> Solution:
     solution = attempt(scenario, scenario.orders[index], progress=progress, checkpoint=checkpoint)
-    if name := getattr(scenario.settings.backend, "device_name", None):
-        solution.stats["device"] = name
-    if solution.status == CONVERGED:
+    if solution.statistics.converged:
         checkpoint.save_solution(solution)
     return solution
 
@@ -70,25 +71,25 @@ def _share_progress(shares: Any) -> None:
     _shares = shares
 
 
-def _on(scenario: Scenario, backend: Any) -> Scenario:
-    return dataclasses.replace(scenario, solver={**scenario.solver, "backend": backend})
-
-
-def _shares_calls(scenario: Scenario) -> bool:
-    settings = scenario.settings
-    return settings.method == "vqa" and str(settings.backend).lower() == "aer" and settings.shots is None
+def _shares_calls(settings: Settings) -> bool:
+    name = backend_name(settings.used().get("backend"))
+    return name is not None and name.kind.shares_calls and not name.device and settings.shots is None
 
 
 def _solve_in_worker(scenario: Scenario, checkpoints: dict[int, OrderCheckpoint]) -> dict[int, Solution]:
     def solve(index: int, backend: Any) -> Solution:
-        return _solve(_on(scenario, backend), index, checkpoints[index], partial(_shares.__setitem__, index))
+        return _solve(
+            scenario.replace(backend=backend), index, checkpoints[index], partial(_shares.__setitem__, index)
+        )
 
     if len(checkpoints) == 1:
         return {index: solve(index, scenario.settings.backend) for index in checkpoints}
     from qzombie.backends import get_backend
     from qzombie.backends.lockstep import in_lockstep
 
-    solutions = in_lockstep(get_backend("aer"), [partial(solve, index) for index in checkpoints])
+    solutions = in_lockstep(
+        get_backend(scenario.settings.backend), [partial(solve, index) for index in checkpoints]
+    )
     return dict(zip(checkpoints, solutions, strict=True))
 
 
@@ -102,16 +103,18 @@ def _in_parallel(
     scenario, workers = folder.scenario, min(workers, len(waiting))
     shares = multiprocessing.RawArray("d", len(scenario.orders))
     groups = (
-        [waiting[i::workers] for i in range(workers)] if _shares_calls(scenario) else [[i] for i in waiting]
+        [waiting[i::workers] for i in range(workers)]
+        if _shares_calls(scenario.settings)
+        else [[i] for i in waiting]
     )
     with local_pool(workers, _share_progress, shares) as pool:
         running = {
             pool.submit(_solve_in_worker, scenario, {i: folder.checkpoint(i) for i in g}) for g in groups
         }
         # Compiles the reference solvers once, where each worker would otherwise do it when it needs them.
-        if scenario.settings.method == "vqa":
+        if reference := scenario.settings.chosen_method.solver_reference:
             attempt(
-                scenario.replace(method="implicit", end=min(scenario.step, scenario.end)), scenario.orders[0]
+                scenario.replace(method=reference, end=min(scenario.step, scenario.end)), scenario.orders[0]
             )
         while running:
             done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)

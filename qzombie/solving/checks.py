@@ -2,71 +2,80 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.models.settings import Settings
-from qzombie.results.solution import error
-from qzombie.solving.methods import run_method
+from qzombie.parts.methods import METHODS, REFERENCE
+from qzombie.results.comparison import compared, error
+from qzombie.results.statistics import Concern, Errors, RunWarning
+from qzombie.solving.running import run_method
 
 if TYPE_CHECKING:
-    from qzombie.fractional.problem import Problem, Record
+    from qzombie.fractional.problem import Problem
+    from qzombie.fractional.record import Record
 
-LARGE_JUMP = "the initial jump is large"
 _REFERENCE_TOLERANCE = 1e-9
+_LARGE_ERROR = 0.05
 
 
-def check_against_references(
-    problem: Problem, settings: Settings, y: Array, stats: dict[str, Any]
-) -> dict[str, Array]:
-    """Run the references that apply, and put the errors against them into `stats`."""
-    wanted = {"vqa": ("implicit", "adaptive"), "adaptive": ()}.get(settings.method, ("adaptive",))
-    found = {}
-    for method in wanted:
-        tol = _REFERENCE_TOLERANCE if method == "adaptive" else None
-        record, status, _ = run_method(problem, Settings(method=method, scheme=settings.scheme, tol=tol))
+class Check(NamedTuple):
+    references: dict[str, Array]
+    errors: Errors
+    warnings: list[RunWarning]
+
+
+def check_against_references(problem: Problem, settings: Settings, y: Array) -> Check:
+    """Run the references that apply to the method, and measure `y` against them."""
+    from qzombie.fractional.record import Record
+
+    method, check = settings.chosen_method, Check({}, {}, [])
+    if method.is_reference:
+        return check
+    for name in filter(None, (method.solver_reference, REFERENCE)):
+        tol = _REFERENCE_TOLERANCE if METHODS[name].is_reference else None
+        record = Record(problem)
+        status, _ = run_method(problem, Settings(method=name, scheme=settings.scheme, tol=tol), record)
         if record.count >= len(y):
-            found[method] = record.y
+            check.references[name] = record.y
         else:
-            stats["warnings"].append(
-                f"the result is unchecked, since the {method} reference failed: {status}"
+            check.warnings.append(
+                RunWarning(Concern.UNCHECKED, f", since the {name} reference failed: {status}")
             )
-
-    def gap(values: Array | None, method: str) -> float | None:
-        return error(values, found[method]) if values is not None and method in found and len(y) > 1 else None
-
-    if settings.method == "vqa":
-        stats["solver_error"] = gap(y, "implicit")
-    if settings.method in ("vqa", "implicit"):
-        stats["discretization_error"] = gap(
-            y if settings.method == "implicit" else found.get("implicit"), "adaptive"
+    for kind, pair in compared(method, y, check.references).items():
+        check.errors[kind] = error(*pair) if pair else None
+    total = check.errors["error"]
+    if total is not None and total > _LARGE_ERROR:
+        is_coarse = (check.errors.get("solver_error") or 0) < total / 2
+        remedy = f"Use a smaller --step, or --method {REFERENCE}." if is_coarse else "Use a smaller --tol."
+        check.warnings.append(
+            RunWarning(Concern.INACCURATE, f" {total:.0%} of a compartment's peak. {remedy}")
         )
-    if wanted:
-        stats["error"] = total = gap(y, "adaptive")
-        if total is not None and total > 0.05:
-            coarse = settings.method != "vqa" or (stats["solver_error"] or 0) < total / 2
-            remedy = "Use a smaller --step, or --method adaptive." if coarse else "Use a smaller --tol."
-            stats["warnings"].append(f"the result is off by {total:.0%} of a compartment's peak. {remedy}")
-    return found
+    return check
 
 
-def model_warnings(problem: Problem, record: Record) -> list[str]:
-    found = []
+def model_warnings(problem: Problem, record: Record) -> list[RunWarning]:
+    return [warning for find in (_large_jump, _undefined_power) if (warning := find(problem, record))]
+
+
+def _large_jump(problem: Problem, record: Record) -> RunWarning | None:
     before = problem.initial
-    after = np.array(record.stats.get("initial_jump", before))
+    after = np.array(record.initial_jump or before)
     # A tenth of the compartment itself, or a hundredth of everyone for one that starts empty.
     large = np.abs(after - before) > np.where(before != 0, 0.1 * np.abs(before), 0.01 * np.abs(before).sum())
-    if large.any():
-        moves = [
-            f"{problem.names[i]} from {before[i]:.4g} to {after[i]:.4g}" for i in np.flatnonzero(large)[:4]
-        ]
-        found.append(f"{LARGE_JUMP}: {', '.join(moves)}. --operator caputo has no jump.")
+    if not large.any():
+        return None
+    moves = [f"{problem.names[i]} from {before[i]:.4g} to {after[i]:.4g}" for i in np.flatnonzero(large)[:4]]
+    return RunWarning(Concern.LARGE_JUMP, f": {', '.join(moves)}. --operator caputo has no jump.")
+
+
+def _undefined_power(problem: Problem, record: Record) -> RunWarning | None:
     times = problem.times[: record.count]
     for start, end, rates in problem.segments:
         rows = slice(*np.searchsorted(times, (start, end), side="right"))
         if (t := rates.first_undefined_power(times[rows], record.y[rows], slack=1e-4)) is not None:
-            found.append(f"from t = {t:.6g} a rate takes a fractional power of a negative number, read as 0.")
-            break
-    return found
+            rest = f"{t:.6g} a rate takes a fractional power of a negative number, read as 0."
+            return RunWarning(Concern.UNDEFINED_POWER, rest)
+    return None

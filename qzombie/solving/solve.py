@@ -3,42 +3,155 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qzombie.common.errors import InputError, SolverError, shown
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
-from qzombie.results.solution import CONVERGED, Order, Solution
-from qzombie.solving.checks import check_against_references, model_warnings
-from qzombie.solving.methods import Progress, checked_problem, run_method
+from qzombie.results.orders import Order
+from qzombie.results.solution import Solution
+from qzombie.results.statistics import Statistics
+from qzombie.solving.checks import Check, check_against_references, model_warnings
+from qzombie.solving.running import checked_problem, run_method
 
 if TYPE_CHECKING:
-    from qzombie.hybrid.run import Checkpoint
+    from qiskit import QuantumCircuit
+
+    from qzombie.backends import Backend
+    from qzombie.fractional.record import Checkpoint
+    from qzombie.hybrid import Optimizer
+
+Progress = Callable[[float], None]
+Source: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+
+class _AsInTheScenario:
+    def __repr__(self) -> str:
+        return "..."
+
+
+# A default of its own, since None asks for the solver's default even where the scenario has a setting.
+_KEEP: Any = _AsInTheScenario()
 
 
 def solve(
-    scenario: Scenario | str, *, check: bool = True, progress: Progress | None = None, **flags: Any
+    scenario: Source,
+    *,
+    operator: str | None = None,
+    order: float | Mapping[str, float] | Sequence[float] | None = None,
+    normalization: str | None = None,
+    set: Mapping[str, float | str] | None = None,
+    end: float | None = None,
+    step: float | None = None,
+    method: str | None = _KEEP,
+    scheme: str | None = _KEEP,
+    tol: float | None = _KEEP,
+    seed: int | None = _KEEP,
+    cost: str | None = _KEEP,
+    backend: str | Backend | object | None = _KEEP,
+    shots: int | None = _KEEP,
+    optimizer: str | Optimizer | object | None = _KEEP,
+    ansatz: str | PathLike[str] | QuantumCircuit | None = _KEEP,
+    layers: int | None = _KEEP,
+    entanglement: str | None = _KEEP,
+    encoding: str | None = _KEEP,
+    block: int | str | None = _KEEP,
+    keep_going: bool | None = _KEEP,
+    hbar: float | None = _KEEP,
+    terms: int | None = _KEEP,
+    max_qpu_seconds: float | None = _KEEP,
+    ibm_mode: str | None = _KEEP,
+    ibm_options: Mapping[str, Any] | None = _KEEP,
+    check: bool = True,
+    progress: Progress | None = None,
+    **flags: Any,
 ) -> Solution:
-    """Solve at one order: `order`, or else the first that the scenario lists.
+    """Solve a scenario at one order, and check the result against the classical references.
 
-    `flags` are those of `qzombie run`, with _ for -. `backend`, `optimizer` and `ansatz` also take objects.
-    With `check`, a result is compared with the classical references, and its errors enter `stats`.
-    `progress` is called with the share of the run that is done. Raises InputError, or SolverError with the
-    steps before the failure in its `solution`.
+    The keywords are the flags of `qzombie run`. One that is left out keeps the scenario's value. For the
+    solver's settings, from `method` to `ibm_options`, None drops the scenario's value for the default.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        operator: The fractional derivative: `"abc"`, `"caputo"` or `"cf"`.
+        order: In (0, 1], or one for each compartment by name. By default, the scenario's first.
+        normalization: The operator's M(q): `"unit"` or `"gamma"`.
+        set: New parameters and initial values, by name.
+        end: The end time.
+        step: The time between output rows.
+        method: `"vqa"`, the hybrid algorithm, or a classical solver such as `"adaptive"`.
+        scheme: The discretization of `vqa` and `implicit`: `"trapezoid"` or `"l1"`.
+        tol: The tolerance, relative to each compartment's size.
+        seed: The seed of all sampling.
+        cost: What the circuits measure.
+        backend: A name such as `"native"` or `"aer:fake_fez"`, a `Backend`, an Aer `NoiseModel` or a
+            PennyLane device.
+        shots: Shots a circuit. By default the probabilities are exact, where the backend has them.
+        optimizer: A name, an `Optimizer`, or an optimizer from `qiskit_algorithms`.
+        ansatz: A name, an OpenQASM 3 file or a parametrized circuit.
+        layers: The depth of the `layered` and `real` ansatzes.
+        entanglement: Their CNOTs: `"linear"`, `"ring"` or `"full"`.
+        encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
+        block: How many steps to solve together, or `"all"`.
+        keep_going: Go on past steps that do not converge. The run still fails.
+        hbar: The convergence parameter of `hatm`.
+        terms: The number of terms of `hatm`.
+        max_qpu_seconds: The cap on IBM processor time.
+        ibm_mode: Runtime's execution mode: `"job"`, `"batch"` or `"session"`.
+        ibm_options: Options of Runtime's Sampler.
+        check: Whether to run the references, whose errors then enter `stats`.
+        progress: Called with the share of the run that is done.
+        **flags: Any other keyword is refused, with the nearest known one.
+
+    Returns:
+        The solution. Its warnings are also issued as Python warnings.
+
+    Raises:
+        InputError: The scenario or a keyword is wrong, or the parts do not fit together.
+        SolverError: The solver failed. The error's `solution` holds the steps before that.
+
+    Examples:
+        >>> import qzombie
+        >>> decay = {"initial": {"x": 1}, "equations": {"x": "-x"}, "time": {"end": 1, "step": 0.1}}
+        >>> print(f"{qzombie.solve(decay, method='adaptive')['x'][-1]:.6f}")  # exp(-1)
+        0.367879
     """
-    scenario = with_flags(scenario, flags)
-    if flags.get("order") is not None and len(scenario.orders) > 1:
-        raise InputError(f"order: {shown(flags['order'])} lists several. Give one, or call solve_orders.")
+    keywords = dict(locals())
+    own = ("scenario", "check", "progress", "flags")
+    given = {name: value for name, value in keywords.items() if name not in own and value is not _KEEP}
+    scenario = with_flags(scenario, given | flags)
+    if order is not None and len(scenario.orders) > 1:
+        raise InputError(f"order: {shown(order)} lists several. Give one, or call solve_orders.")
     return _raising(scenario, scenario.orders[:1], check, progress)[0]
 
 
-def solve_orders(scenario: Scenario | str, *, check: bool = True, **flags: Any) -> list[Solution]:
-    """Like `solve`, with a solution for each order."""
+def solve_orders(scenario: Source, *, check: bool = True, **flags: Any) -> list[Solution]:
+    """Solve a scenario at each of its orders.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        check: Whether to run the references, whose errors then enter `stats`.
+        **flags: The model and solver keywords of `solve`. `order` may be a list.
+
+    Returns:
+        A solution for each order.
+
+    Raises:
+        InputError: The scenario or a keyword is wrong, or the parts do not fit together.
+        SolverError: The solver failed at some order. The error's `solution` holds that order's steps.
+
+    Examples:
+        >>> import qzombie
+        >>> [each.order for each in qzombie.solve_orders("sirs", method="adaptive", order=[1, 0.9])]
+        [1.0, 0.9]
+    """
     scenario = with_flags(scenario, flags)
     return _raising(scenario, scenario.orders, check, None)
 
 
-def with_flags(scenario: Scenario | str, flags: dict[str, Any]) -> Scenario:
+def with_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
     return (scenario if isinstance(scenario, Scenario) else load(scenario)).replace(**flags)
 
 
@@ -48,12 +161,12 @@ def _raising(
     solutions = []
     for order in orders:
         solution = attempt(scenario, order, check=check, progress=progress)
-        if solution.status != CONVERGED:
+        if not solution.statistics.converged:
             failure = SolverError(solution.status)
             failure.solution = solution
             raise failure
-        for warning in solution.stats["warnings"]:
-            warnings.warn(warning, stacklevel=3)
+        for warning in solution.statistics.warnings:
+            warnings.warn(str(warning), stacklevel=3)
         solutions.append(solution)
     return solutions
 
@@ -67,21 +180,25 @@ def attempt(
     checkpoint: Checkpoint | None = None,
 ) -> Solution:
     """Solve at one order. A solver's failure is returned as the solution's status."""
+    from qzombie.fractional.record import Record
+
     settings, problem = scenario.settings, checked_problem(scenario, order)
-    extra = {"checkpoint": checkpoint} if settings.method == "vqa" else {}
-    record, status, seconds = run_method(problem, settings, progress, **extra)
-    stats: dict[str, Any] = {
-        "order": scenario.order_value(order),
-        "method": settings.method,
-        "status": status,
-    }
-    stats |= {
-        "initial_jump": None,
-        "seconds": seconds,
-        **record.stats,
-        "warnings": model_warnings(problem, record),
-    }
-    references = check_against_references(problem, settings, record.y, stats) if check else {}
+    record = Record(problem, progress, checkpoint)
+    status, seconds = run_method(problem, settings, record)
+    checked = check_against_references(problem, settings, record.y) if check else Check({}, {}, [])
+    statistics = Statistics(
+        order=scenario.order_value(order),
+        method=settings.method,
+        status=status,
+        initial_jump=record.initial_jump,
+        seconds=seconds,
+        adaptive=record.adaptive,
+        hybrid=record.hybrid,
+        warnings=(*model_warnings(problem, record), *checked.warnings),
+        errors=checked.errors,
+        device=getattr(settings.backend, "device_name", None) if record.hybrid else None,
+    )
+    times = problem.times[: record.count]
     return Solution(
-        problem.times[: record.count], record.y, problem.names, order, stats, references, record.dense
+        times, record.y, problem.names, order, statistics.to_dict(), checked.references, record.dense
     )

@@ -14,7 +14,7 @@ from qzombie.common.files import read_toml, to_json
 from qzombie.models.loading import find, load
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SETTINGS
-from qzombie.results.solution import Order, order_label
+from qzombie.results.orders import Order, order_label
 from qzombie.runs.folder import ansatz_digest, resolved
 
 MAX_CASES = 10_000

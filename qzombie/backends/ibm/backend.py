@@ -19,14 +19,11 @@ from qzombie.backends.ibm.ledger import DEFAULT_CAP, Ledger, qpu_seconds
 from qzombie.backends.protocol import DEFAULT_SHOTS, PreparingBackend
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
+from qzombie.parts.backends import is_fake
 
 MAX_EXECUTIONS = 10_000_000
 MAX_SHOTS = 100_000
 MAX_JOB_SECONDS = 3 * 3600
-
-
-def is_fake(device: str) -> bool:
-    return device.startswith("fake_")
 
 
 class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):

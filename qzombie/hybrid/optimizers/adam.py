@@ -5,12 +5,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from qzombie.hybrid.windowed.objective import Objective
+from qzombie.hybrid.objective import Objective
 
 
 @dataclass(frozen=True)
 class Adam:
-    """Adam on parameter-shift gradients. `rate` is the length of a move, as a share of the first step."""
+    """Adam on parameter-shift gradients.
+
+    Attributes:
+        rate: The length of a move, as a share of the objective's first step.
+        beta1: How much of the mean gradient is kept at each iteration.
+        beta2: How much of its mean square is kept.
+
+    Examples:
+        >>> import qzombie
+        >>> from qzombie.hybrid import Adam
+        >>> qzombie.solve("sirs", end=1, step=1, backend="native", optimizer=Adam(rate=0.5)).status
+        'converged'
+    """
 
     rate: float = 0.8
     beta1: float = 0.3

@@ -1,22 +1,13 @@
-"""Optimizers. Each moves the variables of one `Objective` until that ends the search."""
+"""Choosing an optimizer by name or object, and adapting those of SciPy and Qiskit."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from qzombie.common.errors import InputError, shown, unknown
-from qzombie.hybrid.optimizers.adam import Adam
-from qzombie.hybrid.optimizers.cobyla import Cobyla
-from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
-from qzombie.hybrid.optimizers.spsa import SPSA
-from qzombie.hybrid.windowed.objective import Objective
-
-
-class Optimizer(Protocol):
-    """One that measures a whole block in each job, and so can serve `block`, also sets `batches = True`."""
-
-    def minimize(self, objective: Objective) -> None: ...
+from qzombie.hybrid.objective import Objective, Optimizer
+from qzombie.parts.hybrid import OPTIMIZERS
 
 
 @dataclass(frozen=True)
@@ -51,12 +42,6 @@ class _Qiskit:
         self.function(cost, objective.start.copy(), jac=objective.gradient if self.wants_gradient else None)
 
 
-OPTIMIZERS: dict[str, type[Optimizer]] = {
-    "cobyla": Cobyla,
-    "spsa": SPSA,
-    "adam": Adam,
-    "gauss-newton": GaussNewton,
-}
 _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _SCIPY_METHODS = (*_WITHOUT_GRADIENT, "cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc", "slsqp", "trust-constr")
 
@@ -64,11 +49,13 @@ _SCIPY_METHODS = (*_WITHOUT_GRADIENT, "cg", "bfgs", "newton-cg", "l-bfgs-b", "tn
 def get_optimizer(choice: Any) -> Optimizer:
     if isinstance(choice, str):
         name = choice.lower().replace("_", "-")
-        if name in OPTIMIZERS:
-            return OPTIMIZERS[name]()
+        if recipe := OPTIMIZERS.get(name):
+            return recipe.build()
         if name.removeprefix("scipy:") in _SCIPY_METHODS:
             return _SciPy(name.removeprefix("scipy:"))
-        raise unknown("optimizer", choice, [*OPTIMIZERS, *(f"scipy:{method}" for method in _SCIPY_METHODS)])
+        raise unknown(
+            "optimizer", choice, [*OPTIMIZERS.names, *(f"scipy:{method}" for method in _SCIPY_METHODS)]
+        )
     if isinstance(choice, type):
         raise InputError(f"optimizer: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
     if hasattr(choice, "is_gradient_supported"):

@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass
 
-from qzombie.hybrid.windowed.objective import Objective
+from qzombie.hybrid.objective import Objective
 
 
 @dataclass(frozen=True)
 class Cobyla:
-    """Powell's COBYLA, from NLopt: SciPy's adds a millisecond to each evaluation."""
+    """Powell's COBYLA, from NLopt: SciPy's adds a millisecond to each evaluation.
+
+    Examples:
+        >>> import qzombie
+        >>> from qzombie.hybrid import Cobyla
+        >>> qzombie.solve("sirs", end=1, step=1, backend="native", optimizer=Cobyla()).status
+        'converged'
+    """
 
     def minimize(self, objective: Objective) -> None:
         import nlopt

@@ -1,9 +1,11 @@
 """Gauss-Newton."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from qzombie.hybrid.windowed.objective import Objective
+from qzombie.hybrid.objective import Objective
+from qzombie.hybrid.windowed.objective import WindowObjective
 
 
 @dataclass(frozen=True)
@@ -12,11 +14,27 @@ class GaussNewton:
 
     A zoomed search starts where the run's calibration measured the gradients, so it takes one move and
     one measurement, and then hands over to a smaller window.
+
+    Examples:
+        >>> import qzombie
+        >>> from qzombie.hybrid import GaussNewton
+        >>> qzombie.solve("sirs", end=1, step=1, backend="native", optimizer=GaussNewton()).status
+        'converged'
     """
 
     batches: ClassVar[bool] = True
 
+    def window_margin(self, amplitudes: int, shots: int | None) -> float:
+        """The window's radius over the expected error.
+
+        Its one move errs by the circuit's curvature, which a wide window avoids, and by shot noise, which a
+        wide window magnifies.
+        """
+        noise = math.sqrt(amplitudes / (4 * shots)) if shots else 1e-4
+        return max(2.0, min(math.sqrt(0.1 * amplitudes / noise), 0.15 / noise))
+
     def minimize(self, objective: Objective) -> None:
+        assert isinstance(objective, WindowObjective), "Gauss-Newton needs each compartment's residual"
         point = objective.start
         while True:
             move = objective.gauss_newton_move(None if objective.zoomed else point)

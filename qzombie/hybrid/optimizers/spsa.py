@@ -5,14 +5,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from qzombie.hybrid.windowed.objective import Objective
+from qzombie.hybrid.objective import Objective
 
 
 @dataclass(frozen=True)
 class SPSA:
-    """Spall's simultaneous perturbation. `gain` is a share of the step that is best on a quadratic.
+    """Spall's simultaneous perturbation.
 
     In a block, each step follows its own share of the cost, so a block needs no more iterations than a step.
+
+    Attributes:
+        gain: A move's length, as a share of the one that is best on a quadratic.
+        perturbation: The probes' distance, as a share of the objective's first step.
+
+    Examples:
+        >>> import qzombie
+        >>> from qzombie.hybrid import SPSA
+        >>> qzombie.solve("sirs", end=1, step=1, backend="native", optimizer=SPSA(gain=0.8)).status
+        'converged'
     """
 
     gain: float = 1.0

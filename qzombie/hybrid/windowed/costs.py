@@ -14,7 +14,7 @@ from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
 from qzombie.fractional.equation import StepEquation
-from qzombie.hybrid.window import Window
+from qzombie.hybrid.windowed.encodings import Window
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -35,6 +35,8 @@ class Cost(ABC):
 
     start: Array
     circuit: QuantumCircuit
+    # Amplitudes that it needs besides the compartments'.
+    extra_amplitudes = 0
 
     def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         self.ansatz, self.compartments = ansatz, compartments

@@ -16,8 +16,8 @@ from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 from qzombie.fractional.equation import StepEquation
 from qzombie.fractional.problem import Problem
-from qzombie.hybrid.window import Window
 from qzombie.hybrid.windowed.costs import Cost, Measure
+from qzombie.hybrid.windowed.encodings import Window
 
 MAX_QUBITS = 5
 
@@ -66,11 +66,13 @@ def _estimator(bases: list[tuple[str, ...]], used: int) -> Array:
 class Observables(Cost):
     """The moments are ⟨|i⟩⟨j|⟩, of which every ⟨M_i⟩ is a linear combination."""
 
+    extra_amplitudes = 1
+
     def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         from qiskit.circuit import ParameterVector
 
         super().__init__(ansatz, compartments)
-        qubits = ansatz.circuit.num_qubits
+        qubits = ansatz.lowered.circuit.num_qubits
         if qubits > MAX_QUBITS:
             raise InputError(f"--cost observables takes {MAX_QUBITS} qubits at most. Use a smaller circuit.")
         self.start = ansatz.uniform

@@ -13,6 +13,7 @@ from qzombie.analysis.thresholds import threshold
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, unknown
 from qzombie.models.scenario import Scenario
+from qzombie.results.orders import order_label
 from qzombie.results.plotting import (
     MAX_PANELS,
     PALETTE,
@@ -24,7 +25,7 @@ from qzombie.results.plotting import (
     time_label,
     title,
 )
-from qzombie.results.solution import Solution, order_label
+from qzombie.results.solution import Solution
 from qzombie.solving.solve import with_flags
 
 # One scenario, or several by their labels.

@@ -7,23 +7,26 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from qzombie.common.arrays import Array
+from qzombie.parts.methods import METHODS
+from qzombie.results.comparison import compared, error_curve
+from qzombie.results.orders import order_label
 from qzombie.results.plotting import PALETTE, Plot, colours, legend_below, panels, thinned, time_label, title
-from qzombie.results.solution import Solution, error_curve, order_label
+from qzombie.results.solution import Solution
+from qzombie.results.statistics import Descent
 
 _ROUNDING = 1e-16
 
 
-def error_curves(solution: Solution) -> dict[str, Any]:
-    newton, adaptive = solution.references.get("implicit"), solution.references.get("adaptive")
-    classical = "Discretization error" if solution.stats["method"] in ("vqa", "implicit") else "Error"
-    pairs = {
-        "Solver error": (solution.y, newton),
-        classical: (newton if solution.stats["method"] == "vqa" else solution.y, adaptive),
-    }
+def error_curves(solution: Solution) -> dict[str, Array]:
+    """The parts of the error by their titles, or the whole where the method has no parts."""
+    pairs = compared(METHODS[solution.statistics.method], solution.y, solution.references)
+    if len(pairs) > 1:
+        del pairs["error"]
     return {
-        name: error_curve(y, reference)[: len(solution.t) - 1]
-        for name, (y, reference) in pairs.items()
-        if y is not None and reference is not None and len(solution.t) > 1
+        kind.replace("_", " ").capitalize(): error_curve(*pair)[: len(solution.t) - 1]
+        for kind, pair in pairs.items()
+        if pair
     }
 
 
@@ -49,16 +52,15 @@ def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Pl
     return figure
 
 
-def descent_figure(solution: Solution) -> Plot:
-    costs = np.maximum(np.array(solution.stats["descent"]["cost"], dtype=float), 1e-40)
+def descent_figure(descent: Descent, names: Sequence[str]) -> Plot:
+    costs = np.maximum(np.array(descent["cost"], dtype=float), 1e-40)
     totals = costs.sum(axis=1)
     evaluations, lowest = np.arange(1, len(totals) + 1), np.minimum.accumulate(totals)
     best = np.maximum.accumulate(np.where(totals == lowest, evaluations - 1, 0))
     figure, (whole, parts) = panels(2)
     whole.semilogy(evaluations, totals, ".", color="#9aa3ad", markersize=4, label="each evaluation")
     whole.step(evaluations, lowest, where="post", color=PALETTE[0], label="best so far")
-    names = solution.names[: len(PALETTE)]
-    for i, name in enumerate(names):
+    for i, name in enumerate(names[: len(PALETTE)]):
         parts.step(
             evaluations,
             costs[best, i],

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from qzombie.report.tables import cell_text
 from qzombie.results.plotting import Plot, colours, legend_below, literal, panels, title
-from qzombie.results.solution import CONVERGED
+from qzombie.results.statistics import CONVERGED
 from qzombie.sweeps.grouping import COSTS, Groups, numbers
 from qzombie.sweeps.sweep import Row
 

@@ -1,7 +1,4 @@
-"""Encodings: the window of states, `x = centre + radius·offset`, that the amplitudes range over."""
-
-import math
-from typing import NamedTuple
+"""From residuals to rough errors of the state, and how small those must be."""
 
 import numpy as np
 
@@ -45,27 +42,3 @@ class Scaling:
         """The largest error that moving any one other compartment by its width causes."""
         pushes = (self._others * widths[:, None, :]).transpose(1, 0, 2)
         return np.abs(self._gain @ pushes).max(axis=2).T
-
-
-class Window(NamedTuple):
-    centre: Array
-    radius: Array
-    zoomed: bool
-
-
-def zoomed_window(centre: Array, errors: Array, scaling: Scaling, margin: float) -> Window:
-    """A window just wide enough to hold the root, so that noise shrinks with it.
-
-    A compartment that is empty and that nothing feeds gets radius 0, and so stays exactly empty.
-    """
-    radius = np.maximum(np.abs(errors), scaling.tolerance / 2)
-    for _ in range(2):
-        radius = np.maximum(radius, scaling.spread(radius))
-    return Window(centre, margin * radius, True)
-
-
-def plain_window(guess: Array, amplitudes: int) -> Window:
-    """The quantum paper's x = s·|ψ|. The guess sets only the unit in which s is counted."""
-    unit = np.linalg.norm(guess, axis=1, keepdims=True) / math.sqrt(amplitudes)
-    radius = np.where(unit > 0, unit, 1.0) * np.ones_like(guess)
-    return Window(radius, radius, False)

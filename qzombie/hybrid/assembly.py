@@ -1,0 +1,36 @@
+"""Putting the chosen parts together. A choice that cannot work is refused here, before any measurement."""
+
+from itertools import islice
+from typing import NamedTuple
+
+from qzombie.circuits.qiskit_import import load_qiskit
+from qzombie.common.errors import InputError
+from qzombie.fractional.mesh import mesh
+from qzombie.fractional.problem import Problem
+from qzombie.hybrid.optimizers.choose import get_optimizer
+from qzombie.hybrid.variational import Formulation
+from qzombie.models.settings import Settings
+from qzombie.parts.hybrid import COSTS
+
+MAX_STEPS = 100_000
+
+
+class Assembly(NamedTuple):
+    """`block` is the most steps that are solved together."""
+
+    formulation: Formulation
+    block: int
+
+
+def assemble(problem: Problem, settings: Settings) -> Assembly:
+    """Everything but the backend. The search of an ansatz is cached, so asking again costs little."""
+    load_qiskit()
+    if len(problem.times) > MAX_STEPS + 1:
+        raise InputError(
+            f"{len(problem.times) - 1:,} steps are past vqa's limit of {MAX_STEPS:,}. "
+            "Use a larger --step, or --method adaptive."
+        )
+    optimizer = get_optimizer(settings.used()["optimizer"])
+    most = None if settings.block == "all" else int(settings.block)
+    block = sum(1 for _ in islice(mesh(problem), most))
+    return Assembly(COSTS[settings.cost].build(problem, settings, optimizer, block), block)

@@ -1,0 +1,64 @@
+"""The `amplitudes` and `observables` costs, with the ansatz and the optimizer checked for them."""
+
+from functools import lru_cache
+
+from qzombie.circuits.ansatz import Ansatz, choose_ansatz
+from qzombie.circuits.preparation import qubits_for
+from qzombie.circuits.steering import SteeredAnsatz
+from qzombie.common.errors import InputError, located
+from qzombie.fractional.problem import Problem
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.objective import Optimizer
+from qzombie.hybrid.variational import Formulation
+from qzombie.hybrid.windowed.costs import Amplitudes, Cost
+from qzombie.hybrid.windowed.observables import Observables, require_quadratic
+from qzombie.hybrid.windowed.solver import WindowedSolver
+from qzombie.models.settings import Settings
+from qzombie.parts.hybrid import ENCODINGS, OPTIMIZERS
+
+# A block's matrices hold compartments × steps² numbers.
+MAX_BLOCK_VALUES = 5_000_000
+
+
+class Windowed(Formulation):
+    def __init__(self, kind: type[Cost], problem: Problem, settings: Settings, optimizer: Optimizer) -> None:
+        self._problem, self._settings, self._optimizer = problem, settings, optimizer
+        compartments = len(problem.names)
+        qubits = qubits_for(compartments + kind.extra_amplitudes)
+        with located("ansatz"):
+            ansatz = choose_ansatz(settings.used()["ansatz"], qubits, settings.layers, settings.entanglement)
+            self._cost = _searched(kind, ansatz, compartments)
+        self._encoding = ENCODINGS[settings.encoding].build()
+        self.ansatz, self.descent_note = ansatz.lowered.circuit, self._encoding.descent_note
+
+    def solver(self, meter: Meter) -> WindowedSolver:
+        return WindowedSolver(
+            self._problem, self._settings, meter, self._cost, self._encoding, self._optimizer
+        )
+
+
+def by_amplitudes(problem: Problem, settings: Settings, optimizer: Optimizer, block: int) -> Windowed:
+    _check_block(problem, optimizer, block)
+    return Windowed(Amplitudes, problem, settings, optimizer)
+
+
+def by_observables(problem: Problem, settings: Settings, optimizer: Optimizer, block: int) -> Windowed:
+    _check_block(problem, optimizer, block)
+    require_quadratic(problem)
+    return Windowed(Observables, problem, settings, optimizer)
+
+
+@lru_cache(maxsize=16)
+def _searched(kind: type[Cost], ansatz: Ansatz, compartments: int) -> Cost:
+    return kind(SteeredAnsatz(ansatz, compartments + kind.extra_amplitudes), compartments)
+
+
+def _check_block(problem: Problem, optimizer: Optimizer, block: int) -> None:
+    """Each step of a block has a register and angles of its own."""
+    if block > 1 and not getattr(optimizer, "batches", False):
+        able = [each.name for each in OPTIMIZERS if getattr(each.build(), "batches", False)]
+        raise InputError(f"--block needs an optimizer that batches. Use one of {', '.join(able)}.")
+    if block > (widest := int((MAX_BLOCK_VALUES / len(problem.names)) ** 0.5)):
+        raise InputError(
+            f"a block of {block:,} steps is past the limit of {widest:,}. Use a smaller --block."
+        )

@@ -1,0 +1,53 @@
+"""Running one method on one problem, after refusing what it cannot take."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qzombie.common.errors import InputError, SolverError
+from qzombie.models.scenario import Scenario
+from qzombie.models.settings import Settings
+from qzombie.parts.methods import REFERENCE, Orders
+from qzombie.parts.table import loaded
+from qzombie.results.orders import Order
+from qzombie.results.statistics import CONVERGED
+
+if TYPE_CHECKING:
+    from qzombie.fractional.problem import Problem
+    from qzombie.fractional.record import Record
+
+
+def checked_problem(scenario: Scenario, order: Order) -> Problem:
+    """The problem at one order, or a refusal if the scenario's method cannot take it."""
+    from qzombie.fractional.problem import make_problem
+
+    method = scenario.settings.chosen_method
+    if isinstance(order, tuple) and method.orders is not Orders.BY_COMPARTMENT:
+        raise InputError(
+            f"method {method.name} takes one order for all compartments. Use --method {REFERENCE}."
+        )
+    if order != 1 and method.orders is Orders.ONE:
+        raise InputError(
+            f"method {method.name} solves ordinary equations, and the order is {order:g}. "
+            f"Add --order 1, or use --method {REFERENCE}."
+        )
+    problem = make_problem(scenario, order)
+    if method.check:
+        method.check(problem, scenario.settings)
+    return problem
+
+
+def run_method(problem: Problem, settings: Settings, record: Record) -> tuple[str, float]:
+    """Fill `record` as far as the method gets. Returns the status, and the seconds taken."""
+    solve = loaded(settings.chosen_method.solve)
+    status, began = CONVERGED, time.perf_counter()
+    try:
+        # Solvers look for inf and NaN themselves, and say what they mean.
+        with np.errstate(all="ignore"):
+            solve(problem, settings, record)
+    except SolverError as failure:
+        status = str(failure)
+    return status, time.perf_counter() - began
