@@ -99,6 +99,14 @@ def _pairs(jacobian: Array) -> list[list[float]]:
     return [[float(value.real), float(value.imag)] for value in values]
 
 
+def _kind(x: Array, infected: list[int]) -> str:
+    if not x.any():
+        return "empty"
+    if not infected:
+        return "other"
+    return "endemic" if x[infected].any() else "disease-free"
+
+
 def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[str, Any]:
     pairs, operator = _pairs(system.jacobian(x)), system.operator
     values = np.array([complex(*pair) for pair in pairs])
@@ -118,22 +126,12 @@ def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[
     if unphysical:
         notes.append(
             f"A real eigenvalue exceeds 1/a = {1 / operator.a:.4g}. The argument test would say "
-            "stable, for a "
-            "branch that is not physical: a disturbance jumps far away at once, or has no solution."
+            "stable, for a branch that is not physical: a disturbance jumps far away at once, or has no solution."
         )
     elif verdict == "stable" and (values.real > 0).any():
         notes.append("At order 1 it would be unstable: the memory damps it.")
-    kind = (
-        "empty"
-        if not x.any()
-        else "other"
-        if not infected
-        else "endemic"
-        if x[infected].any()
-        else "disease-free"
-    )
     return {
-        "kind": kind,
+        "kind": _kind(x, infected),
         "state": system.named(x),
         "eigenvalues": pairs,
         "stability": verdict,

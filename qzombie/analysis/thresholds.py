@@ -86,9 +86,8 @@ def threshold(
         )
     if not changes:
         span = f"every {name} from {decided[0][0]:.3g} to {decided[-1][0]:.3g}"
-        return Threshold(
-            name, None, None, f"the disease-free equilibrium is {'un' * (not decided[0][1])}stable for {span}"
-        )
+        always = "stable" if decided[0][1] else "unstable"
+        return Threshold(name, None, None, f"the disease-free equilibrium is {always} for {span}")
     low, high, above = min(changes, key=lambda change: min(abs(change[0] - own), abs(change[1] - own)))
     for _ in range(60):
         middle = (low + high) / 2

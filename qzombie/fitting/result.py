@@ -101,10 +101,9 @@ class Fit:
             )
         slopes = self._search.slopes(curve, point, mean, central=True)
         variance = np.maximum(np.einsum("ki,ij,kj->k", slopes, self._uncertainty.covariance, slopes), 0)
-        columns, floor = (
-            {"fitted": mean},
-            0.0 if min(self._search.y.min(), mean.min() + 1e-9) >= 0 else -np.inf,
-        )
+        is_count = min(self._search.y.min(), mean.min() + 1e-9) >= 0
+        floor = 0.0 if is_count else -np.inf
+        columns = {"fitted": mean}
         for prefix, spread in (("", variance), ("count_", variance + self._optimum.loss.variance(mean))):
             reach = self._uncertainty.quantile * np.sqrt(spread)
             columns |= {f"{prefix}low": np.maximum(mean - reach, floor), f"{prefix}high": mean + reach}

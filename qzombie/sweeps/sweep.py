@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
@@ -20,10 +20,9 @@ from qzombie.sweeps.study import Study
 
 Row = dict[str, Any]
 
-COLUMNS = (
-    *("status", "error", "solver_error", "discretization_error"),
-    *("circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds"),
-)
+_ERRORS = ("error", "solver_error", "discretization_error")
+COLUMNS = ("status", *_ERRORS, "circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds")
+_MAX_COMPARTMENT_COLUMNS = 16
 _MAX_CRASHES = 3
 _CRASHED = "the worker running this case was killed repeatedly. Run it alone with `qzombie run`."
 
@@ -35,8 +34,8 @@ def run_case(scenario: Scenario) -> Row:
         return {"status": str(error)}
     row = {column: solution.stats.get(column) for column in COLUMNS}
     if solution.t[-1] < scenario.end:  # Errors over part of the run would flatter it.
-        return row | dict.fromkeys(COLUMNS[1:4])
-    for i, name in enumerate(solution.names[:16]):
+        return row | dict.fromkeys(_ERRORS)
+    for i, name in enumerate(solution.names[:_MAX_COMPARTMENT_COLUMNS]):
         row |= {f"final_{name}": float(solution.y[-1, i]), f"peak_{name}": float(solution.y[:, i].max())}
     return row
 
@@ -48,20 +47,24 @@ def sweep(
     folder = out.path / "cases"
     folder.mkdir(exist_ok=True)
     keys = [case.key for case in study.cases]
-    results = {key: read_stored(path)["result"] for key in keys if (path := folder / f"{key}.json").exists()}
-    waiting = {}
+    results: dict[str, Row] = {}
+    waiting: dict[str, Scenario] = {}
     for key, case in zip(keys, study.cases, strict=True):
         if case.scenario is None:
             results[key] = {"status": case.refusal}
-        elif key not in results:
+        elif (stored := folder / f"{key}.json").exists():
+            results[key] = read_stored(stored)["result"]
+        else:
             waiting[key] = _portable(case.scenario)
     total = len(set(keys))
     progress(len(results) / total)
     if waiting:
-        for key, result in _on_cluster(waiting, scheduler) if scheduler else _on_cores(waiting, workers):
+        finishing = _on_cluster(waiting, scheduler) if scheduler else _on_cores(waiting, workers)
+        for key, result in finishing:
             results[key] = result
+            was_solved = "seconds" in result
             # A crash or a refusal may come from the machine, so the next sweep tries those again.
-            if "seconds" in result:
+            if was_solved:
                 write_json(folder / f"{key}.json", {"format": FORMAT, "result": result})
             progress(len(results) / total)
     rows = [_row(study, case.labels, results[key]) for key, case in zip(keys, study.cases, strict=True)]
@@ -71,12 +74,14 @@ def sweep(
 
 
 def _row(study: Study, labels: Mapping[str, Any], result: Mapping[str, Any]) -> Row:
-    # `shots` is a flag, for each circuit; the result is their total.
-    measured = {
-        "total_shots" if key == "shots" else key: value
-        for key, value in (dict.fromkeys(COLUMNS) | dict(result)).items()
-    }
-    return {f"set.{axis}" if axis in measured else axis: labels.get(axis) for axis in study.axes} | measured
+    """The case's place in the grid, and then its result."""
+    measured: Row = {}
+    for column, value in (dict.fromkeys(COLUMNS) | dict(result)).items():
+        # `shots` is a flag, for each circuit; the result is their total.
+        measured["total_shots" if column == "shots" else column] = value
+    # A parameter may be named like one of the result's columns.
+    headings = {axis: f"set.{axis}" if axis in measured else axis for axis in study.axes}
+    return {heading: labels.get(axis) for axis, heading in headings.items()} | measured
 
 
 def _portable(scenario: Scenario) -> Scenario:
@@ -94,30 +99,40 @@ def _unexpected(error: BaseException) -> Row:
 
 
 def _on_cores(waiting: Mapping[str, Scenario], workers: int) -> Iterator[tuple[str, Row]]:
+    """Each case's key and result. A crash takes the whole pool down, so each one means a new pool."""
     queue, crashes = deque(waiting), Counter[str]()
     while queue:
-        # A crash takes the whole pool down. Cases that keep being involved run alone, to find the culprit.
-        alone = crashes[queue[0]] >= _MAX_CRASHES - 1
-        batch = deque([queue.popleft() for _ in range(1 if alone else len(queue))])
-        running: dict[Future[Row], str] = {}
-        with local_pool(min(workers, len(batch))) as pool, suppress(BrokenProcessPool):
-            while batch or running:
-                while batch and len(running) < workers:
-                    running[pool.submit(run_case, waiting[batch[0]])] = batch[0]
-                    batch.popleft()
-                for future in sorted(
-                    wait(running, return_when=FIRST_COMPLETED).done, key=lambda f: bool(f.exception())
-                ):
-                    if isinstance(error := future.exception(), BrokenProcessPool):
-                        raise error
-                    yield running.pop(future), _unexpected(error) if error else future.result()
-        queue.extendleft(reversed(batch))
-        for key in running.values():
+        # A case that keeps being involved in crashes runs alone, to find the culprit.
+        is_suspect = crashes[queue[0]] >= _MAX_CRASHES - 1
+        unstarted = deque([queue.popleft() for _ in range(1 if is_suspect else len(queue))])
+        interrupted = yield from _until_a_crash(waiting, unstarted, min(workers, len(unstarted)))
+        queue.extendleft(reversed(unstarted))
+        for key in interrupted:
             crashes[key] += 1
             if crashes[key] >= _MAX_CRASHES:
                 yield key, {"status": _CRASHED}
             else:
                 queue.appendleft(key)
+
+
+def _until_a_crash(
+    scenarios: Mapping[str, Scenario], unstarted: deque[str], workers: int
+) -> Generator[tuple[str, Row], None, list[str]]:
+    """Take cases from `unstarted` and run them in one pool. Returns those that were running if it broke."""
+    running: dict[Future[Row], str] = {}
+    with local_pool(workers) as pool, suppress(BrokenProcessPool):
+        while unstarted or running:
+            # No more than can run, so that a crash casts suspicion on few.
+            while unstarted and len(running) < workers:
+                future = pool.submit(run_case, scenarios[unstarted[0]])
+                running[future] = unstarted.popleft()
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            successes_first = sorted(done, key=lambda each: each.exception() is not None)
+            for future in successes_first:
+                if isinstance(error := future.exception(), BrokenProcessPool):
+                    raise error
+                yield running.pop(future), _unexpected(error) if error else future.result()
+    return list(running.values())
 
 
 def _on_cluster(waiting: Mapping[str, Scenario], address: str) -> Iterator[tuple[str, Row]]:

@@ -71,16 +71,10 @@ def phase_portrait(
     both = sum(abs(first.initial[i]) for i in columns) or 1.0
     for share in np.linspace(0.05, 0.95, 10):
         try:
-            _path(
-                axes,
-                simulate(first.replace(set={x: share * both, y: (1 - share) * both}), 1e-5)(times)[
-                    :, columns
-                ],
-                "#b8bfc7",
-                0.8,
-            )
+            other_split = simulate(first.replace(set={x: share * both, y: (1 - share) * both}), 1e-5)
         except SolverError:
             continue
+        _path(axes, other_split(times)[:, columns], "#b8bfc7", 0.8)
     for (label, case), colour in zip(cases.items(), colours(len(cases)), strict=True):
         _path(axes, simulate(case)(times)[:, columns], colour, 1.7, label)
         axes.plot(*(case.initial[i] for i in columns), "s", color=colour, markersize=4)
@@ -88,10 +82,8 @@ def phase_portrait(
         seen = set()
         for each in analyze(first).equilibria:
             kind = each["stability"]
-            label, fill = (
-                "" if kind in seen else f"{kind} equilibrium",
-                {"stable": "black", "unstable": "white"}.get(kind, "grey"),
-            )
+            label = "" if kind in seen else f"{kind} equilibrium"
+            fill = {"stable": "black", "unstable": "white"}.get(kind, "grey")
             axes.plot(each["state"][x], each["state"][y], "o", color="black", mfc=fill, label=label, zorder=4)
             seen.add(kind)
     axes.set(xlabel=literal(x), ylabel=literal(y))
