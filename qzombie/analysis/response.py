@@ -9,7 +9,7 @@ from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED
-from qzombie.solving.solve import attempt, with_flags
+from qzombie.solving.solve import Source, attempt, with_flags
 
 TOTAL = "total"
 
@@ -54,16 +54,50 @@ def simulate(scenario: Scenario, tol: float = 1e-7) -> Solution:
     return solution
 
 
-def final_state(scenario: Scenario | str, **flags: Any) -> dict[str, float]:
-    """Each compartment at the end time. `flags` are those of `Scenario.replace`."""
+def final_state(scenario: Source, **flags: Any) -> dict[str, float]:
+    """Each compartment at the end time, by the adaptive solver at the scenario's first order.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        The values by name.
+
+    Raises:
+        InputError: The scenario or a keyword is wrong.
+        SolverError: The model has no solution up to the end.
+
+    Examples:
+        >>> from qzombie.analysis import final_state
+        >>> print(f"{final_state('zqr-no-humans', end=100)['Q']:.4f}")  # 70·exp(-0.91)
+        28.1767
+    """
     solution = simulate(with_flags(scenario, flags), 1e-9)
     return dict(zip(solution.names, solution.y[-1].tolist(), strict=True))
 
 
-def time_to_fall(
-    scenario: Scenario | str, compartment: str, share: float = 0.95, **flags: Any
-) -> float | None:
-    """When `compartment` has first lost `share` of its initial value; None if not by the end time."""
+def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flags: Any) -> float | None:
+    """When a compartment has first lost a share of its initial value.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        compartment: Its name.
+        share: The share lost, up to 1.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        The time, or None if that has not happened by the end.
+
+    Raises:
+        InputError: The scenario or a keyword is wrong, or the compartment does not start above 0.
+        SolverError: The model has no solution up to the end.
+
+    Examples:
+        >>> from qzombie.analysis import time_to_fall
+        >>> print(f"{time_to_fall('zqr-no-humans', 'Q', share=0.5):.2f}")  # ln 2/0.0091
+        76.17
+    """
     from scipy.optimize import brentq
 
     with located("share"):

@@ -131,7 +131,9 @@ def _homes(
     into_empty = {(source, target) for source, target in moves if system.initial[target] == 0}
     first_susceptible = susceptible - _reached(infected, into_empty) or susceptible
     homes = {i: i for i in sorted(first_susceptible)}
-    while frontier := [(source, target) for source, target in moves if source in homes and target not in homes]:
+    while frontier := [
+        (source, target) for source, target in moves if source in homes and target not in homes
+    ]:
         # Of several offers to one target, the last stands.
         offers = sorted((system.initial[homes[source]], homes[source], target) for source, target in frontier)
         homes |= {target: home for _, home, target in offers}

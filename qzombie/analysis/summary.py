@@ -1,7 +1,7 @@
 """`analyze`: everything that follows from a model's declaration."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +14,35 @@ from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
 from qzombie.analysis.roles import find_roles
 from qzombie.common.arrays import Array
-from qzombie.models.scenario import Scenario
-from qzombie.solving.solve import with_flags
+from qzombie.solving.solve import Source, with_flags
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The fields are the keys of `qzombie analyze --json`, described in docs/analysis.md."""
+    """What `analyze` finds. The attributes are the keys of `qzombie analyze --json`.
+
+    Attributes:
+        operator: The fractional derivative that stability is judged under.
+        order: Its order.
+        at: The time at which the rates were frozen.
+        infected: The infected compartments.
+        r0: The basic reproduction number, or None.
+        r0_formula: R0 in the model's parameters, where it has a short formula.
+        r0_symbols: The values of the formula's other symbols, such as S0.
+        r0_reason: Why there is no R0.
+        disease_free: The disease-free state, by compartment.
+        eigenvalues: Of the whole Jacobian there, each as [real part, imaginary part].
+        stability: `"stable"`, `"unstable"` or `"undecided"`; None if that state is no equilibrium.
+        equilibria: Each with its `kind`, `state`, `eigenvalues`, `stability`, `unphysical` and `notes`.
+        conserved: Each conserved `total`, with its `weights`.
+        existence: The contraction bound, under which a unique solution exists.
+
+    Examples:
+        >>> import qzombie
+        >>> found = qzombie.analyze("sirs")
+        >>> found.infected, found.stability
+        (['I'], 'unstable')
+    """
 
     operator: str
     order: float
@@ -38,24 +60,51 @@ class Analysis:
     existence: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
+        """The attributes by name, ready for JSON."""
         return dataclasses.asdict(self)
 
 
 @np.errstate(all="ignore")
 def analyze(
-    scenario: Scenario | str,
+    scenario: Source,
     *,
     at: float = 0.0,
     infected: Sequence[str] | None = None,
     full: bool = True,
+    operator: str | None = None,
+    order: float | Mapping[str, float] | Sequence[float] | None = None,
+    normalization: str | None = None,
+    set: Mapping[str, float | str] | None = None,
+    end: float | None = None,
     **flags: Any,
 ) -> Analysis:
-    """Analyse a scenario at its first order, or at `order`, with its rates frozen at time `at`.
+    """Find a model's R0, equilibria, their stability and its conserved totals, without solving it.
 
-    `infected` names the infected compartments, if they are not to be inferred. `flags` are those of
-    `Scenario.replace`. Without `full`, the slow parts are skipped: R0's formula and the other equilibria.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        at: The time at which rates that change are frozen.
+        infected: The infected compartments, if they are not to be inferred.
+        full: False skips the slow parts: R0's formula and the other equilibria.
+        operator: The fractional derivative: `"abc"`, `"caputo"` or `"cf"`.
+        order: In (0, 1]. By default, the scenario's first.
+        normalization: The operator's M(q): `"unit"` or `"gamma"`.
+        set: New parameters and initial values, by name.
+        end: The time up to which existence is to be shown.
+        **flags: The other keywords of `Scenario.replace`, which have no bearing on the result.
+
+    Returns:
+        What was found.
+
+    Raises:
+        InputError: The scenario, a keyword or a compartment's name is wrong.
+
+    Examples:
+        >>> import qzombie
+        >>> print(f"{qzombie.analyze('sir-boarding-school').r0:.3f}")  # 0.00218·763/0.441
+        3.772
     """
-    system = AutonomousSystem(with_flags(scenario, flags), at)
+    model = {"operator": operator, "order": order, "normalization": normalization, "set": set, "end": end}
+    system = AutonomousSystem(with_flags(scenario, model | flags), at)
     roles = find_roles(system, infected)
     state, known, r0, formula = None, [], None, None
     reason: str | None = "no flow is an infection. If one is, name the infected compartments with --infected"
@@ -125,8 +174,8 @@ def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[
         notes.append("An eigenvalue lies on the boundary of stability, so the linearization cannot decide.")
     if unphysical:
         notes.append(
-            f"A real eigenvalue exceeds 1/a = {1 / operator.a:.4g}. The argument test would say "
-            "stable, for a branch that is not physical: a disturbance jumps far away at once, or has no solution."
+            f"A real eigenvalue exceeds 1/a = {1 / operator.a:.4g}. The argument test would say stable, "
+            "for a branch that is not physical: a disturbance jumps far away at once, or has no solution."
         )
     elif verdict == "stable" and (values.real > 0).any():
         notes.append("At order 1 it would be unstable: the memory damps it.")

@@ -14,8 +14,7 @@ from qzombie.analysis.equilibria import disease_free_state
 from qzombie.analysis.response import value_of, varied
 from qzombie.analysis.roles import find_roles
 from qzombie.common.errors import InputError
-from qzombie.models.scenario import Scenario
-from qzombie.solving.solve import with_flags
+from qzombie.solving.solve import Source, with_flags
 
 _SAMPLES = 49
 
@@ -32,7 +31,7 @@ class Threshold:
 
 @np.errstate(all="ignore")
 def threshold(
-    scenario: Scenario | str,
+    scenario: Source,
     name: str,
     *,
     between: tuple[float, float] | None = None,
@@ -40,9 +39,28 @@ def threshold(
     infected: Sequence[str] | None = None,
     **flags: Any,
 ) -> Threshold:
-    """The threshold of a parameter, an initial value, `order` or `total` that is nearest to its own value.
+    """Find the value of one quantity at which the disease-free equilibrium changes stability.
 
-    The search runs from 0 to a million times that value, or `between` two others.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        name: A parameter, a compartment for its initial value, `"order"` or `"total"`.
+        between: The range to search. By default, from 0 to a million times the present value.
+        at: The time at which rates that change are frozen.
+        infected: The infected compartments, if they are not to be inferred.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        The threshold nearest to the present value. It has that `value`, or None; `stable_above`, which
+        says on which side the disease dies out; and a `description` of either case.
+
+    Raises:
+        InputError: The scenario, a keyword or the name is wrong.
+
+    Examples:
+        >>> from qzombie.analysis import threshold
+        >>> found = threshold("sir-boarding-school", "gamma")
+        >>> print(f"{found.value:.4f}", found.stable_above)  # 0.00218·763
+        1.6633 True
     """
     scenario = with_flags(scenario, flags)
     own = value_of(scenario, name)

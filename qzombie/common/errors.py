@@ -13,11 +13,33 @@ if TYPE_CHECKING:
 
 
 class InputError(ValueError):
-    """The request is wrong. The message names the place, the value and the remedy."""
+    """The request is wrong. The message names the place, the value and the remedy.
+
+    Examples:
+        >>> import qzombie
+        >>> try:
+        ...     qzombie.solve("sizr", order=2)
+        ... except qzombie.InputError as error:
+        ...     print(error)
+        order: 2 is outside (0, 1]. Give an order above 0 and at most 1.
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver diverged, did not converge or was stopped. `solution` holds the steps before that."""
+    """A solver diverged, did not converge or was stopped.
+
+    Attributes:
+        solution: The steps before that, if the error comes from `solve` or `solve_orders`.
+
+    Examples:
+        >>> import qzombie
+        >>> blowing_up = {"initial": {"x": 1}, "equations": {"x": "x^2"}, "time": {"end": 2, "step": 0.3}}
+        >>> try:
+        ...     qzombie.solve(blowing_up, method="adaptive")
+        ... except qzombie.SolverError as error:
+        ...     print(error.solution.t)  # x = 1/(1 - t)
+        [0.  0.3 0.6 0.9]
+    """
 
     solution: Solution | None = None
 

@@ -1,7 +1,9 @@
 """`fit`: from a scenario and data to estimates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from datetime import date
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,16 +15,18 @@ from qzombie.fitting.observing import Observation, Observer, counts, interval_st
 from qzombie.fitting.result import Fit, akaike
 from qzombie.fitting.search import Optimum, Search
 from qzombie.fitting.unknowns import Unknowns
-from qzombie.models.scenario import Scenario
-from qzombie.solving.solve import with_flags
+from qzombie.solving.solve import Source, with_flags
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _FIRST_FRACTIONAL_ORDER = 0.9
 
 
 @np.errstate(all="ignore")
 def fit(
-    scenario: Scenario | str,
-    data: Any,
+    scenario: Source,
+    data: "str | PathLike[str] | DataFrame",
     *,
     observe: Mapping[str, str],
     free: Sequence[str] | str,
@@ -30,18 +34,65 @@ def fit(
     loss: str = "least-squares",
     starts: int = 4,
     seed: int = 0,
+    time: str | None = None,
+    start: str | float | date | None = None,
+    until: str | float | date | None = None,
+    where: Mapping[str, Any] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    repeats: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    operator: str | None = None,
+    order: float | Sequence[float] | None = None,
+    normalization: str | None = None,
+    set: Mapping[str, float | str] | None = None,
     **flags: Any,
 ) -> Fit:
-    """Fit the `free` values so that each expression in `observe` follows its column of `data`.
+    """Fit a scenario's values, and its order if asked, to observed series.
 
-    `data` is a path or a data frame. `flags` are the other flags of `qzombie fit`: those that read the data
-    (`time`, `start`, `until`, `where`, `dates`, `decimal`, `repeats`, `sheet`, `encoding`) and those of
-    `Scenario.replace`. Without `order` among the free values, the scenario's first order is used.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes. Its values are the first guess.
+        data: A CSV or xlsx file, a data frame, or `"boarding-school"`.
+        observe: For each expression of the model, such as `"I"` or `"new(S->I)"`, the column that holds it.
+        free: What to fit: parameters, compartments for their initial values, `"order"`, or `"beta@7"` for
+            a parameter in the phase that starts at 7.
+        bounds: The lowest and highest value, by name. By default, positive values stay positive.
+        loss: `"least-squares"`, or for counts `"poisson"` or `"negative-binomial"`.
+        starts: How many starting points to try.
+        seed: The seed of those points.
+        time: The time column, where it cannot be found.
+        start: The date of t = 0. By default, the first.
+        until: The last date or time to use.
+        where: For each column named, the value of the rows to use.
+        dates: `"dmy"`, `"mdy"` or `"ymd"`, where the dates do not show their order.
+        decimal: `"point"` or `"comma"`, where the numbers do not show their mark.
+        repeats: How to merge rows with one time: `"sum"`, `"mean"`, `"first"` or `"last"`.
+        sheet: The sheet of a workbook.
+        encoding: The text encoding of a file, where it cannot be told.
+        operator: The fractional derivative: `"abc"`, `"caputo"` or `"cf"`.
+        order: In (0, 1], unless it is free. By default, the scenario's first.
+        normalization: The operator's M(q): `"unit"` or `"gamma"`.
+        set: New parameters and initial values, by name.
+        **flags: The other keywords of `Scenario.replace`, which pass into the fitted scenario.
+
+    Returns:
+        The estimates, with their intervals and any reasons for doubt.
+
+    Raises:
+        InputError: The scenario, the data or a keyword is wrong or ambiguous.
+        SolverError: The model has no solution at any start, or the search did not converge.
+
+    Examples:
+        >>> import pandas, qzombie
+        >>> halving = pandas.DataFrame({"day": [1, 2, 3, 4], "held": [35, 17.5, 8.75, 4.375]})
+        >>> found = qzombie.fit("zqr-no-humans", halving, observe={"Q": "held"}, free="omega")
+        >>> print(f"{found.estimates['omega']:.3f}")  # ln 2 - 0.0001
+        0.693
     """
-    reading = Reading(
-        **{name: v for name in Reading.__dataclass_fields__ if (v := flags.pop(name, None)) is not None}
-    )
-    scenario = with_flags(scenario, flags)
+    reading = Reading(time, start, until, where or {}, dates, decimal, repeats, sheet, encoding)
+    model = {"operator": operator, "order": order, "normalization": normalization, "set": set}
+    scenario = with_flags(scenario, model | flags)
     if isinstance(scenario.orders[0], tuple):
         raise InputError("a fit takes one order for all compartments. Give a single --order.")
     with located("starts"):

@@ -26,9 +26,26 @@ def akaike(optimum: Optimum) -> float:
 
 
 class Fit:
-    """`estimates` and their 95% `intervals` go by name. `scenario` is the fitted one, ready to solve.
+    """What `fit` finds.
 
-    `order_comparison` is None unless the order was free. `warnings` lists reasons for doubt.
+    Attributes:
+        estimates: The fitted values, by name.
+        intervals: Their 95% intervals, by name.
+        scenario: The fitted scenario, ready to solve.
+        loss: The name of the loss.
+        aic: Akaike's information criterion.
+        order_comparison: If the order was free, how this fit compares with the best at order 1.
+        warnings: Reasons for doubt.
+
+    Examples:
+        >>> import qzombie
+        >>> school = qzombie.load("sir-boarding-school")
+        >>> found = qzombie.fit(school, "boarding-school", observe={"I": "in_bed"}, free="beta,gamma")
+        >>> low, high = found.intervals["gamma"]
+        >>> low < 0.441 < high  # The published value.
+        True
+        >>> list(found.predict(forecast=7))[-5:]
+        ['fitted', 'low', 'high', 'count_low', 'count_high']
     """
 
     def __init__(
@@ -78,9 +95,18 @@ class Fit:
 
     @np.errstate(all="ignore")
     def predict(self, forecast: float = 0.0) -> "DataFrame":
-        """Each series up to `forecast` past the data.
+        """Each series as the fitted model gives it.
 
-        `low` and `high` bound the curve, and `count_low` and `count_high` a new observation, at 95%.
+        Args:
+            forecast: How far to go past the data.
+
+        Returns:
+            A row for each series and time, with the `fitted` value. At 95%, `low` and `high` bound the curve,
+            and `count_low` and `count_high` a new observation.
+
+        Raises:
+            InputError: The forecast is negative.
+            SolverError: The fitted model has no solution that far.
         """
         import pandas
 

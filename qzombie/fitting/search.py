@@ -86,7 +86,7 @@ class Search:
         raise SolverError(f"the model has no solution at any starting point. At the last, {self._failure}")
 
     def _random_starts(self, loss: Loss, count: int, seed: int, must_find: bool) -> list[Array]:
-        """The best `count` of some points around the scenario's own. With `must_find`, it looks ever wider."""
+        """The best `count` of some points around the scenario's own. With `must_find`, it looks further."""
         rng, centre = np.random.default_rng(seed), self.unknowns.start
         low, high = self.unknowns.low, self.unknowns.high
         width, enough = np.minimum(1.0, (high - low) / 4), _SCREENED_PER_START * count

@@ -15,7 +15,25 @@ def fractional_derivative(
 ) -> Array:
     """The derivative from t[0] of the straight lines through the samples, at each of their times.
 
-    `y` has time along its first axis. At order 1 this is the slope of the line that ends at each sample.
+    At order 1 this is the slope of the line that ends at each sample.
+
+    Args:
+        t: Two or more increasing times.
+        y: The samples, with time along the first axis.
+        order: In (0, 1].
+        operator: `"abc"`, `"caputo"` or `"cf"`.
+        normalization: The operator's M(q): `"unit"` or `"gamma"`.
+
+    Returns:
+        The value at each of the times, in the shape of `y`.
+
+    Raises:
+        InputError: The times do not increase, a sample is not finite, or the shapes differ.
+
+    Examples:
+        >>> import qzombie
+        >>> qzombie.fractional_derivative([0, 1, 4], [0, 1, 4], 0.5, "caputo").round(4)  # 2·sqrt(t/π)
+        array([0.    , 1.1284, 2.2568])
     """
     steps, rows, scheme = _prepared(L1, t, y, order, operator, normalization)
     result = np.zeros_like(rows)
@@ -33,7 +51,25 @@ def fractional_integral(
 ) -> Array:
     """The operator's integral, a·y + b·I^p[y], of the straight lines through the samples.
 
-    With `operator="caputo"` this is the Riemann-Liouville integral. `y` has time along its first axis.
+    With `operator="caputo"` this is the Riemann-Liouville integral.
+
+    Args:
+        t: Two or more increasing times.
+        y: The samples, with time along the first axis.
+        order: In (0, 1].
+        operator: `"abc"`, `"caputo"` or `"cf"`.
+        normalization: The operator's M(q): `"unit"` or `"gamma"`.
+
+    Returns:
+        The value at each of the times, in the shape of `y`.
+
+    Raises:
+        InputError: The times do not increase, a sample is not finite, or the shapes differ.
+
+    Examples:
+        >>> import qzombie
+        >>> qzombie.fractional_integral([0, 1, 4], [1, 1, 1], 0.5, "caputo").round(4)  # 2·sqrt(t/π)
+        array([0.    , 1.1284, 2.2568])
     """
     steps, rows, scheme = _prepared(Trapezoid, t, y, order, operator, normalization)
     scheme.initial = np.zeros_like(rows[0])

@@ -10,7 +10,24 @@ from qzombie.common.errors import InputError, located, shown
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
-    """E_{α,β}(z) = Σ z^k / Γ(αk + β), for α > 0. The result has the shape of `z`, and is real if `z` is."""
+    """The Mittag-Leffler function, E_{α,β}(z) = Σ z^k / Γ(αk + β), through pymittagleffler.
+
+    Args:
+        z: A real or complex number, or an array of them.
+        alpha: α, above 0.
+        beta: β.
+
+    Returns:
+        Values in the shape of `z`, which are real if `z` is, and NaN where it is not finite.
+
+    Raises:
+        InputError: An argument is no number, or α is not positive.
+
+    Examples:
+        >>> import qzombie
+        >>> print(f"{qzombie.mittag_leffler(-1.0, 0.5):.6f}")  # e·erfc(1)
+        0.427584
+    """
     import pymittagleffler
 
     with located("alpha"):

@@ -32,7 +32,23 @@ def catalogue_names() -> list[str]:
 
 
 def load(source: str | PathLike[str] | Mapping[str, Any]) -> Scenario:
-    """A scenario from a catalogue name, a TOML file, or a dictionary with the tables of such a file."""
+    """Read a scenario.
+
+    Args:
+        source: A catalogue name, a TOML file, or a dictionary with the tables of such a file.
+
+    Returns:
+        The scenario, with any base merged in.
+
+    Raises:
+        InputError: There is no such scenario, or it is wrong. The message names the place.
+
+    Examples:
+        >>> import qzombie
+        >>> milder = qzombie.load({"base": "sir-boarding-school", "parameters": {"beta": 0.001}})
+        >>> dict(milder.parameters)
+        {'beta': 0.001, 'gamma': 0.441}
+    """
     if isinstance(source, Mapping):
         return _build(_merged(source, Path(), ()))
     if not isinstance(source, str | PathLike):

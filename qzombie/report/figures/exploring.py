@@ -60,7 +60,26 @@ def default_axes(scenario: Scenario) -> tuple[str, str]:
 def phase_portrait(
     scenario: Scenario | str, x: str | None = None, y: str | None = None, **flags: Any
 ) -> Plot:
-    """The path at each order, over paths from other splits of the two compartments, with the equilibria."""
+    """The path at each order, over paths from other splits of the two compartments, with the equilibria.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        x: The compartment across. By default, the first.
+        y: The compartment upward. By default Z, I or the second.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+        SolverError: The model has no solution up to the end.
+
+    Examples:
+        >>> from qzombie import report
+        >>> report.phase_portrait("sir-boarding-school").axes[0].get_ylabel()
+        'I'
+    """
     cases = _labelled(scenario, flags)
     first = next(iter(cases.values()))
     x, y = x or default_axes(first)[0], y or default_axes(first)[1]
@@ -133,7 +152,27 @@ def _curves(
 def final_value_plot(
     scenarios: Scenarios, compartment: str, name: str, values: ArrayLike, **flags: Any
 ) -> Plot:
-    """A compartment at the end time, against a parameter, an initial value, `order` or `total`."""
+    """A compartment at the end time, against another quantity.
+
+    Args:
+        scenarios: One scenario, for a curve at each of its orders, or a dictionary of them by label.
+        compartment: The one to show.
+        name: What varies: a parameter, a compartment for its initial value, `"order"` or `"total"`.
+        values: Its values. The curve has a gap where the model has no solution.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+        SolverError: No value gives a solution.
+
+    Examples:
+        >>> from qzombie import report
+        >>> report.final_value_plot("sir-boarding-school", "R", "beta", [0.001, 0.002]).axes[0].get_xlabel()
+        'beta'
+    """
     cases = _labelled(scenarios, flags)
     for case in cases.values():
         _column(case, compartment)
@@ -146,7 +185,28 @@ def final_value_plot(
 def time_to_fall_plot(
     scenarios: Scenarios, compartment: str, name: str, values: ArrayLike, share: float = 0.95, **flags: Any
 ) -> Plot:
-    """The time until a compartment has fallen by `share`. The axes are logarithmic, to show a power law."""
+    """The time until a compartment has fallen by a share. The axes are logarithmic, to show a power law.
+
+    Args:
+        scenarios: One scenario, for a curve at each of its orders, or a dictionary of them by label.
+        compartment: The one that falls.
+        name: What varies: a parameter, a compartment for its initial value, `"order"` or `"total"`.
+        values: Its values.
+        share: The share of the initial value that is lost.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+        SolverError: At no value does it fall that far by the end.
+
+    Examples:
+        >>> from qzombie import report
+        >>> report.time_to_fall_plot("zqr-no-humans", "Q", "omega", [0.01, 0.1]).axes[0].get_yscale()
+        'log'
+    """
     cases = _labelled(scenarios, flags)
     try:
         figure, axes = _curves(cases, name, values, lambda case: time_to_fall(case, compartment, share))
@@ -164,7 +224,29 @@ def time_to_fall_plot(
 def threshold_diagram(
     scenario: Scenario | str, name: str, against: str, values: ArrayLike, *, at: float = 0.0, **flags: Any
 ) -> Plot:
-    """The threshold of `name` against a second quantity, with the stable side shaded."""
+    """One quantity's threshold against a second quantity, with the stable side shaded.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        name: Whose threshold: a parameter, a compartment for its initial value, `"order"` or `"total"`.
+        against: The second quantity, named likewise.
+        values: Its values.
+        at: The time at which rates that change are frozen.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+        SolverError: There is no threshold at any of the values.
+
+    Examples:
+        >>> from qzombie import report
+        >>> figure = report.threshold_diagram("sir-boarding-school", "gamma", "total", [500, 1000])
+        >>> figure.axes[0].lines[0].get_ydata().round(4)  # 0.00218·total
+        array([1.09, 2.18])
+    """
     case = with_flags(scenario, flags)
     found = []
 
@@ -189,7 +271,24 @@ def threshold_diagram(
 
 
 def side_by_side(scenarios: Scenarios | Sequence[Scenario | str], **flags: Any) -> Plot:
-    """A panel for each scenario, with all its compartments. A name has one colour throughout."""
+    """A panel for each scenario, with all its compartments. A name has one colour throughout.
+
+    Args:
+        scenarios: A list, a dictionary by label, or one scenario for a panel at each of its orders.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+        SolverError: A model has no solution up to the end.
+
+    Examples:
+        >>> from qzombie import report
+        >>> len(report.side_by_side(["sezqr", "sezqr-modified"]).axes)
+        2
+    """
     if not isinstance(scenarios, Scenario | str | Mapping):
         loaded = [with_flags(each, {}) for each in scenarios]
         names = [each.name for each in loaded]

@@ -7,7 +7,26 @@ from qzombie.results.plotting import PALETTE, Plot, legend_below, literal, panel
 
 
 def fit_plot(fit: Fit, forecast: float = 0.0) -> Plot:
-    """Each series with its fit, 95% bands and forecast, beside its residuals."""
+    """Each series with its fit, 95% bands and forecast, beside its residuals.
+
+    Args:
+        fit: What `qzombie.fit` returned.
+        forecast: How far to go past the data.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: The forecast is negative.
+        SolverError: The fitted model has no solution that far.
+
+    Examples:
+        >>> import qzombie
+        >>> school = qzombie.load("sir-boarding-school")
+        >>> found = qzombie.fit(school, "boarding-school", observe={"I": "in_bed"}, free="beta")
+        >>> len(qzombie.report.fit_plot(found, forecast=7).axes)
+        2
+    """
     data, curves = fit.to_dataframe(), fit.predict(forecast)
     models = list(dict.fromkeys(data["model"]))
     figure, plots = panels(2 * len(models), size=(4.6, 3.0))

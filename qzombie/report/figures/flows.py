@@ -22,7 +22,24 @@ _MAX_LABELLED = 12
 
 
 def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> Plot:
-    """The flows at time `at`, read off the equations if none are declared. The infected are orange."""
+    """The model's flows, read off the equations if none are declared. The infected are orange.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        at: The time at which rates that change are frozen.
+        **flags: The keywords of `Scenario.replace`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: A scenario, a keyword or a name is wrong.
+
+    Examples:
+        >>> from qzombie import report
+        >>> "beta·S·I" in [label.get_text() for label in report.flow_diagram("sirs").axes[0].texts]
+        True
+    """
     system = AutonomousSystem(with_flags(scenario, flags), at)
     count = len(system.names)
     ring = max(1.0, count / 5)
