@@ -110,12 +110,14 @@ def test_a_folder_without_a_record_is_known_by_its_content(cli, command):
     assert left == {"run.json", "trajectory.csv", "mine.png", "descent.png", "notes.txt"}
 
 
-@pytest.mark.parametrize("kind", ["run", "sweep"])
+@pytest.mark.parametrize("kind", ["run", "sweep", "fit"])
 def test_folders_of_the_first_release_are_overwritten(cli, kind):
     shutil.copytree(DATA / "format-1" / kind, "o")
     plant("jobs/todo.json")
     assert cli(f"{RUN} --no-report --out o --overwrite").status == 0
-    assert not any(Path("o", name).exists() for name in ("cases", "checkpoints", "results.csv"))
+    assert not any(
+        Path("o", name).exists() for name in ("cases", "checkpoints", "results.csv", "fitted.toml")
+    )
     assert untouched("jobs/todo.json") and manifest("o")["finished"]
     assert len(list(Path("o").glob("jobs-earlier-1/*"))) == (20 if kind == "run" else 0)
 
