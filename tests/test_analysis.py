@@ -160,6 +160,15 @@ def test_memory_can_damp_a_growing_oscillation(operator, order, verdict):
     )
 
 
+@pytest.mark.parametrize(("growth", "verdict"), [(0.4, "unstable"), (0.05, "stable")])
+def test_caputo_fabrizio_is_judged_by_its_own_power(growth, verdict):
+    """With λ = growth ± i/2 and a = 1/2, a mode goes as exp(μt), where μ = λ/(2 − λ)."""
+    eigenvalue = complex(growth, 0.5)
+    assert ((eigenvalue / (2 - eigenvalue)).real < 0) == (verdict == "stable")
+    spiral = model({"x": f"{growth}*x - y/2", "y": f"x/2 + {growth}*y"}, {"x": 1, "y": 0})
+    assert qzombie.analyze(spiral, operator="cf", order=0.5).equilibria[0]["stability"] == verdict
+
+
 def test_an_eigenvalue_past_one_over_a_is_flagged():
     (first, *_) = analyze("sir-boarding-school", order=0.1).equilibria
     assert first["unphysical"] and first["stability"] == "unstable"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exact import decay
-from helpers import ROOT, model
+from helpers import DATA, ROOT, model
 from scipy import optimize, stats
 
 import qzombie
@@ -45,7 +45,13 @@ def test_estimates_and_intervals_equal_curve_fits():
     assert (ahead["t"], ahead["fitted"]) == pytest.approx(
         (25, np.exp(best[1] - 25 * np.exp(best[0]))), rel=1e-4
     )
-    assert ahead["count_low"] < ahead["low"] < ahead["fitted"] < ahead["high"] < ahead["count_high"]
+    # The delta method, from the curve's slopes by log k and log A(0).
+    slopes = ahead["fitted"] * np.array([-25 * np.exp(best[0]), 1])
+    of_curve = slopes @ covariance @ slopes
+    of_noise = np.sum((y - np.exp(best[1] - np.exp(best[0]) * T)) ** 2) / 18
+    for prefix, variance in (("", of_curve), ("count_", of_curve + of_noise)):
+        band = ahead["fitted"] + np.array([-1, 1]) * stats.t.ppf(0.975, 18) * np.sqrt(variance)
+        assert [ahead[f"{prefix}low"], ahead[f"{prefix}high"]] == pytest.approx(band, rel=1e-3)
 
 
 @pytest.mark.parametrize("loss", ["poisson", "negative-binomial"])
@@ -155,6 +161,12 @@ def test_a_cumulative_count_that_falls_is_reported():
 def test_bad_requests(change, message):
     with pytest.raises(InputError, match=message):
         qzombie.fit(**{**SCHOOL, "free": "beta"} | change)
+
+
+def test_a_fitted_scenario_of_format_1_opens():
+    folder = DATA / "format-1/fit"
+    estimates = json.loads((folder / "fit.json").read_text())["estimates"]
+    assert qzombie.load(folder / "fitted.toml").parameters["beta"] == estimates["beta"]
 
 
 def test_the_command_writes_a_scenario_that_runs(cli):

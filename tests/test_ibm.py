@@ -1,6 +1,7 @@
 import json
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -49,6 +50,23 @@ def test_a_run_on_the_service(cli, service):
     assert service.submitted[0].options["max_execution_time"] == 600
     shots = sum(job.program.shots * job.program.items[0].size() for job in service.submitted)
     assert shots == manifest("o")["runs"][0]["shots"]
+
+
+def test_a_session_is_charged_for_the_time_between_its_jobs(service, monkeypatch):
+    clock = SimpleNamespace(now=1000.0)
+    monkeypatch.setattr(ibm_backend, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(runtime, "Session", lambda device, max_time: device)
+    service.charge = 3.0
+    backend = get_backend(
+        "ibm:ibm_fez", folder="jobs", confirmed=True, ibm_mode="session", max_qpu_seconds=60
+    )
+    circuit, angles = layered_ansatz(1, 1), np.zeros((1, 2))
+    for seed, pause in enumerate((0, 20, 39)):
+        clock.now += pause
+        backend.measure(circuit, angles, 10, seed)
+    assert backend.spent == pytest.approx(59)
+    with pytest.raises(qzombie.SolverError, match="spending cap"):
+        backend.measure(circuit, angles, 10, 3)
 
 
 def test_nothing_is_submitted_without_a_confirmation(cli, service, monkeypatch):
