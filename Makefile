@@ -2,7 +2,7 @@
 PYTHON ?= python3
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 run: .venv/ready
 	.venv/bin/qzombie run sizr $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv-dev/ready
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
+
+docs: .venv-dev/ready
+	.venv-dev/bin/mkdocs build --strict
 
 .venv/ready: pyproject.toml constraints.txt
 	@echo "Installing qzombie into .venv (about a minute, once)"

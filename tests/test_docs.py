@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import PUBLIC_PACKAGES, ROOT
 
 import qzombie
 from qzombie.cli import sweep
@@ -19,12 +19,13 @@ from qzombie.cli.parser import build_parser
 from qzombie.models.loading import catalogue_names
 from qzombie.sweeps.study import read_study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = ("", ".analysis", ".backends", ".circuits", ".hybrid", ".report", ".studies.fitting")
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
+    """Each one's language, file name and text, and the output shown right after it."""
+    pattern = r'^```(\w+)(?: title="(\S+)")?\n(.*?)^```$(?:\n\n```text\n(.*?)^```$)?'
+    return re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def first_case_only(path):
@@ -55,12 +56,13 @@ def run_command(line, cli):
         if args.command not in ("explore", "reproduce"):
             result = cli(shlex.join(words[1:]))
             assert result.status == 0, (line, result.err)
+            print(result.out)
     else:
         assert words[0] in ("pip", "export", "dask", "source"), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, cli, service, monkeypatch):
+def test_examples_run(page, cli, service, monkeypatch, capsys):
     for folder in ("experiments", "circuits"):
         Path(folder).symlink_to(ROOT / folder)
     monkeypatch.setattr(sweep, "read_study", first_case_only)
@@ -69,7 +71,7 @@ def test_examples_run(page, cli, service, monkeypatch):
     monkeypatch.setattr("sys.stdin.isatty", lambda: True)
     monkeypatch.setattr("builtins.input", lambda question: "y")
     names = {}
-    for language, name, text in blocks(page):
+    for language, name, text, output in blocks(page):
         if name:
             Path(name).write_text(text)
         elif language == "python":
@@ -79,6 +81,7 @@ def test_examples_run(page, cli, service, monkeypatch):
                 run_command(line, cli)
         else:
             assert language == "text"
+        assert output in capsys.readouterr().out
     for target in re.findall(r"\]\((?!http)([^)#]+\.\w+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
@@ -99,11 +102,11 @@ def test_every_flag_model_and_public_name_is_documented():
         for flag in (action.option_strings[-1] for action in command._actions[1:] if action.option_strings):
             assert f"`{flag}" in text["commands"], flag
     assert all(f"`{name}`" in text["catalogue"] for name in catalogue_names())
-    for package in PUBLIC:
-        module = import_module(f"qzombie{package}")
-        for name in module.__all__:
-            assert getattr(module, name) and re.search(rf"`{name}\b", text["python"]), name
-    assert all(f"docs/{page.name}" in text["README"] for page in PAGES[1:])
+    for package in PUBLIC_PACKAGES:
+        for name in import_module(package).__all__:
+            assert re.search(rf"`{name}\b", text["python"]), name
+            assert re.search(rf"^::: qzombie\S*\.{name}$", text["api"], re.MULTILINE), name
+    assert all(page.name in text["README"] for page in PAGES[1:] if page.stem != "index")
 
 
 def test_every_data_file_is_packaged():
