@@ -241,6 +241,13 @@ def test_the_plain_encoding_solves_a_mild_model_but_not_sizr():
     assert caught.value.solution.stats["solver_error"] > 0.5
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_descent_ends_at_the_state_that_converged(seed):
+    flags = {"order": 0.9, "end": 0.2, "tol": 1e-4, "optimizer": "spsa", "backend": "native", "seed": seed}
+    costs = np.array(qzombie.solve("sizr", **flags).stats["descent"]["cost"])
+    assert costs.min() > 0 and costs[-1].max() <= 1.01 * flags["tol"] ** 2
+
+
 def test_progress_rises_steadily_to_one():
     shares = []
     qzombie.solve("sizr", end=1, backend="native", optimizer="gauss-newton", progress=shares.append)

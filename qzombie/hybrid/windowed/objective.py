@@ -181,7 +181,8 @@ class WindowObjective(Objective):
         found, totals = np.empty((4, points, *self._per_radius.shape)), np.empty(points)
         best, self.converged = score(*self._score_arguments, offsets, found, totals)
         if self._trace is not None:
-            self._trace.extend(found[ERRORS])
+            scored = best + 1 if self.converged else points
+            self._trace.extend(found[ERRORS, :scored])
         if totals[best] < self.best_cost or self.converged:
             # However noisy the measurement was, the residual of what it decodes to is known exactly.
             self.best_cost = float(totals[best])
