@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pennylane
 import pytest
@@ -9,6 +11,10 @@ from qzombie import InputError
 from qzombie.backends import get_backend
 from qzombie.backends.lockstep import in_lockstep
 from qzombie.circuits import layered_ansatz
+from qzombie.circuits.endings import overlap_ending, pair_ending
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import gate_list
+from qzombie.circuits.preparation import tree_angles
 
 EXACT = ["native", "aer", "pennylane", "pennylane:lightning.qubit"]
 NOISY = ["aer:fake_manila", "aer:fake_fez", "ibm:fake_manila", "ibm:fake_torino"]
@@ -58,6 +64,72 @@ def test_native_equals_aer(qubits):
     angles = np.random.default_rng(0).uniform(-4, 4, (7, circuit.num_parameters))
     native, aer = (get_backend(name).measure(circuit, angles, None, 0) for name in ("native", "aer"))
     assert native == pytest.approx(aer, abs=1e-13)
+
+
+def family_of(qubits):
+    """A state with complex amplitudes, in the plain basis, in every pairing, and against another state."""
+    stem = tuple(gate_list(layered_ansatz(qubits, 2)))
+    endings = (*map(pair_ending, range(2**qubits)), overlap_ending(qubits, 4 * qubits))
+    return Family(qubits, stem, endings)
+
+
+def family_truth(qubits, rows, other):
+    """From the amplitudes alone, with no ending's gates. Of the overlap circuit, only all zeros is known."""
+    pairs, overlaps = [], []
+    for row in rows:
+        state = Statevector(layered_ansatz(qubits, 2).assign_parameters(row)).data
+        pairs.append([np.abs(state) ** 2])
+        for mask in range(1, 2**qubits):
+            top, outcomes = 2 ** int(np.log2(mask)), np.empty(2**qubits)
+            for i in (i for i in range(2**qubits) if not i & top):
+                outcomes[[i, i + top]] = np.abs(state[i] + np.array([1, -1]) * state[i ^ mask]) ** 2 / 2
+            pairs[-1].append(outcomes)
+        overlaps.append(np.abs(state @ other) ** 2 / (other @ other))
+    return np.array(pairs), np.array(overlaps)
+
+
+@pytest.mark.parametrize(
+    ("name", "qubits"), [*product(EXACT, (1, 3)), *product(NOISY, [2]), ("ibm:fake_manila", 3)]
+)
+def test_every_circuit_of_a_family(name, qubits):
+    rng, family, backend = np.random.default_rng(qubits), family_of(qubits), get_backend(name)
+    rows, other = rng.uniform(-3, 3, (3, 4 * qubits)), rng.normal(size=2**qubits)
+    rows[2] = rows[1]
+    angles = np.hstack((rows, np.tile(-tree_angles(other), (3, 1))))
+    pairs, overlaps = family_truth(qubits, rows, other)
+    for shots, slack in ((None, 1e-12), (4000, 0.04)) if name in EXACT else ((4000, 0.05 * qubits),):
+        measured = backend.measure_family(family, angles, shots, 1)
+        assert measured[:, :-1] == pytest.approx(pairs, abs=slack)
+        assert measured[:, -1, 0] == pytest.approx(overlaps, abs=slack)
+    assert np.abs(measured[1] - measured[2]).sum() * 4000 > 20
+    assert np.array_equal(measured, get_backend(name).measure_family(family, angles, 4000, 1))
+
+
+@pytest.mark.parametrize("name", ["native", "aer", "aer:fake_manila", "ibm:fake_manila"])
+def test_the_circuits_of_a_family_are_sampled_apart(name):
+    twins = Family(2, tuple(gate_list(layered_ansatz(2, 1))), ((),) * 3)
+    measured = get_backend(name).measure_family(twins, np.ones((3, 4)), 4000, 5).reshape(9, 4)
+    assert len(np.unique(measured, axis=0)) == 9
+
+
+@pytest.mark.parametrize("qubits", [2, 4])
+def test_native_equals_aer_on_each_whole_circuit_of_a_family(qubits):
+    family = family_of(qubits)
+    angles = np.random.default_rng(0).uniform(-4, 4, (2, family.angles))
+    aer = get_backend("aer")
+    apart = [
+        aer.measure(*each, None, 0) for each in zip(family.circuits, family.batches(angles), strict=True)
+    ]
+    for backend in (aer, get_backend("native")):
+        assert backend.measure_family(family, angles, None, 0) == pytest.approx(np.stack(apart, 1), abs=1e-13)
+
+
+@pytest.mark.parametrize("shots", [None, 100])
+def test_dice_ignore_the_circuit(shots):
+    dice, angles = get_backend("dice"), np.zeros((5, 4))
+    thrown = dice.measure(layered_ansatz(2, 1), angles, shots, 1)
+    assert thrown.sum(axis=1) == pytest.approx(1) and len(np.unique(thrown, axis=0)) == 5
+    assert np.array_equal(thrown, dice.measure(layered_ansatz(2, 2), np.ones((5, 8)), shots, 1))
 
 
 def test_a_users_noise_model_acts():

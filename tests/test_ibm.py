@@ -15,6 +15,8 @@ from qzombie import InputError
 from qzombie.backends import get_backend
 from qzombie.backends.ibm import backend as ibm_backend
 from qzombie.circuits import layered_ansatz
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import Gate, gate_list
 
 HARDWARE = ROOT / "experiments/hardware.toml"
 SHORT = f"run {HARDWARE} --end 0.2 --order 1 --tol 1e-2 --shots 256 --no-report --out o"
@@ -190,6 +192,17 @@ def test_work_past_a_jobs_limits_is_split(service, monkeypatch):
     angles = np.pi * np.eye(4)[[0, 2, 1]]
     assert backend.measure(layered_ansatz(2, 1), angles, 1500, 0) == pytest.approx(np.eye(4)[[3, 2, 0]])
     assert len(service.submitted) == backend.jobs_for(3, 1500) == 6
+
+
+@pytest.mark.parametrize(("limit", "jobs"), [(10_000, 1), (400, 2), (250, 3)])
+def test_a_family_is_one_job_unless_that_is_past_the_limits(service, monkeypatch, limit, jobs):
+    monkeypatch.setattr(ibm_backend, "MAX_EXECUTIONS", limit)
+    flip = (Gate("ry", (1,), -1, np.pi),)
+    family = Family(2, tuple(gate_list(layered_ansatz(2, 1))), ((), flip))
+    backend = get_backend("ibm:ibm_fez", folder="jobs", confirmed=True)
+    measured = backend.measure_family(family, np.pi * np.eye(4)[[0, 2, 1]], 100, 0)
+    assert measured == pytest.approx(np.eye(4)[[[3, 1], [2, 0], [0, 2]]])
+    assert len(service.submitted) == backend.jobs_for(6, 100) == jobs
 
 
 def test_a_circuit_too_large_for_the_device_is_refused():

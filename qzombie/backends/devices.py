@@ -1,6 +1,6 @@
 """IBM's devices as Qiskit describes them: finding a fake one, fitting a circuit on, and their noise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -38,10 +38,22 @@ def fit_to_device(circuit: QuantumCircuit, device: Any, layout: list[int] | None
     return fitted
 
 
-def used_qubits(circuit: QuantumCircuit) -> list[int]:
-    return sorted(
-        {circuit.find_bit(q).index for each in circuit.data if each.name != "barrier" for q in each.qubits}
-    )
+def initial_layout(fitted: QuantumCircuit) -> list[int]:
+    return fitted.layout.initial_index_layout(filter_ancillas=True)
+
+
+def fit_together(circuits: Sequence[QuantumCircuit], device: Any) -> list[QuantumCircuit]:
+    """All on the qubits that suit the last, so that they prepare their state under the same noise."""
+    last = fit_to_device(circuits[-1], device)
+    return [*(fit_to_device(each, device, initial_layout(last)) for each in circuits[:-1]), last]
+
+
+def used_qubits(circuits: Sequence[QuantumCircuit]) -> list[int]:
+    used = set()
+    for circuit in circuits:
+        gates = (each for each in circuit.data if each.name != "barrier")
+        used |= {circuit.find_bit(qubit).index for gate in gates for qubit in gate.qubits}
+    return sorted(used)
 
 
 def device_noise(device: Any, renumber: Mapping[int, int]) -> Any:

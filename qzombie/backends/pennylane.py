@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,7 @@ if TYPE_CHECKING:
 
 
 class _Prepared(NamedTuple):
-    gates: list[Gate]
-    angles: AngleMap
+    circuits: list[tuple[list[Gate], AngleMap]]
     qubits: int
     device: Any
 
@@ -48,20 +48,29 @@ class PennyLaneBackend(PreparingBackend[_Prepared]):
                 "Try default.qubit or lightning.qubit."
             ) from None
 
-    def _prepare(self, circuit: QuantumCircuit, sampled: bool) -> _Prepared:
-        lowered, angles = lower(circuit)
-        return _Prepared(gate_list(lowered), angles, circuit.num_qubits, self._open(circuit.num_qubits))
+    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> _Prepared:
+        lowered = [(gate_list(each.circuit), each.angles) for each in map(lower, circuits)]
+        qubits = circuits[0].num_qubits
+        return _Prepared(lowered, qubits, self._open(qubits))
 
-    def _run(self, prepared: _Prepared, angles: Array, shots: int | None, seed: int) -> Array:
-        qml, columns = _pennylane(), prepared.angles(angles).T
-        rotations = {"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ}
-        operations = [
-            qml.CNOT(gate.qubits)
-            if gate.name == "cx"
-            else rotations[gate.name](gate.angle if gate.column < 0 else columns[gate.column], gate.qubits)
-            for gate in prepared.gates
+    def _run(self, prepared: _Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
+        tapes = [
+            _tape(gates, angles(rows).T, prepared.qubits, shots)
+            for (gates, angles), rows in zip(prepared.circuits, batches, strict=True)
         ]
-        # PennyLane's first wire is the highest bit.
-        tape = qml.tape.QuantumScript(operations, [qml.probs(range(prepared.qubits)[::-1])], shots=shots)
         device = prepared.device if shots is None else self._open(prepared.qubits, seed)
-        return np.reshape(qml.execute([tape], device, diff_method=None)[0], (len(angles), -1))
+        results = _pennylane().execute(tapes, device, diff_method=None)
+        return np.reshape(results, (len(tapes), len(batches[0]), -1))
+
+
+def _tape(gates: list[Gate], columns: Array, qubits: int, shots: int | None) -> Any:
+    qml = _pennylane()
+    rotations = {"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ}
+    operations = [
+        qml.CNOT(gate.qubits)
+        if gate.name == "cx"
+        else rotations[gate.name](gate.angle if gate.column < 0 else columns[gate.column], gate.qubits)
+        for gate in gates
+    ]
+    # PennyLane's first wire is the highest bit.
+    return qml.tape.QuantumScript(operations, [qml.probs(range(qubits)[::-1])], shots=shots)

@@ -6,6 +6,7 @@ all the qubits above it, built in Gray-code order (Möttönen, Vartiainen, Bergh
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,14 +64,20 @@ def tree_ansatz(qubits: int) -> QuantumCircuit:
     return circuit
 
 
+@cache
+def _signs(count: int) -> Array:
+    """The sense in which each of a level's rotations turns each of its branches."""
+    return np.array(
+        [[(-1.0) ** (_gray(k) & branch).bit_count() for branch in range(count)] for k in range(count)]
+    )
+
+
 def tree_angles(amplitudes: Array) -> Array:
     """The angles at which the tree prepares `amplitudes`, whose length is a power of two."""
     levels = []
     while len(amplitudes) > 1:
         low, high = amplitudes[::2], amplitudes[1::2]
-        count = len(low)
-        signs = [[(-1) ** (_gray(k) & branch).bit_count() for branch in range(count)] for k in range(count)]
-        levels.append(np.array(signs) @ (2 * np.arctan2(high, low)) / count)
+        levels.append(_signs(len(low)) @ (2 * np.arctan2(high, low)) / len(low))
         amplitudes = np.hypot(low, high)
     return np.concatenate(levels[::-1])
 

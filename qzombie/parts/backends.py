@@ -22,7 +22,8 @@ class BackendKind(NamedTuple):
     `forms` are its spellings; one without a colon says that it needs no device, and one with that it takes
     one. `offered` lists simulators for menus, each with the module that it needs. A `metered` kind keeps a
     ledger of its jobs under a cap, and its `build` takes the named `settings`, `folder` and `confirmed`.
-    With `shares_calls`, an exact call costs hardly more for several runs' rows than for one's.
+    With `shares_calls`, an exact call costs hardly more for several runs' rows than for one's. A `control`
+    is broken on purpose, and says how.
     """
 
     name: str
@@ -34,6 +35,7 @@ class BackendKind(NamedTuple):
     settings: tuple[str, ...] = ()
     metered: bool = False
     shares_calls: bool = False
+    control: str | None = None
 
 
 BACKENDS = Table(
@@ -66,6 +68,13 @@ BACKENDS = Table(
         simulates=is_fake,
         settings=("max_qpu_seconds", "ibm_mode", "ibm_options"),
         metered=True,
+    ),
+    BackendKind(
+        "dice",
+        Deferred("backends.dice:DiceBackend"),
+        ("dice",),
+        (("dice", "numpy"),),
+        control="The backend ignores the circuit, and answers at random.",
     ),
 )
 

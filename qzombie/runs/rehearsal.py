@@ -8,6 +8,7 @@ import numpy as np
 
 from qzombie.backends.native import NativeBackend
 from qzombie.backends.protocol import DEFAULT_SHOTS
+from qzombie.circuits.family import Family
 from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import Solution
@@ -26,9 +27,15 @@ class _NoisyStandIn:
         self._exact = NativeBackend()
 
     def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
-        exact, shots = self._exact.measure(circuit, angles, None, seed), shots or DEFAULT_SHOTS
-        noisy = (1 - DEPOLARIZATION) * exact + DEPOLARIZATION / exact.shape[1]
-        return np.random.default_rng(seed).multinomial(shots, noisy) / shots
+        return _depolarized(self._exact.measure(circuit, angles, None, seed), shots, seed)
+
+    def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
+        return _depolarized(self._exact.measure_family(family, angles, None, seed), shots, seed)
+
+
+def _depolarized(exact: Array, shots: int | None, seed: int) -> Array:
+    noisy, shots = (1 - DEPOLARIZATION) * exact + DEPOLARIZATION / exact.shape[-1], shots or DEFAULT_SHOTS
+    return np.random.default_rng(seed).multinomial(shots, noisy) / shots
 
 
 def rehearse(scenario: Scenario) -> list[Solution]:

@@ -2,17 +2,17 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qzombie.backends.devices import device_noise, fake_device, fit_to_device, used_qubits
+from qzombie.backends.devices import fake_device, fit_to_device, initial_layout
 from qzombie.backends.ibm import service as ibm
 from qzombie.backends.ibm.jobs import Jobs
 from qzombie.backends.ibm.ledger import DEFAULT_CAP, Ledger, qpu_seconds
@@ -25,8 +25,19 @@ MAX_EXECUTIONS = 10_000_000
 MAX_SHOTS = 100_000
 MAX_JOB_SECONDS = 3 * 3600
 
+# A circuit with rows of its angles, as the Sampler takes it.
+Pub = tuple[QuantumCircuit, Array]
 
-class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
+
+class _Prepared(NamedTuple):
+    """`columns` says which of the given angles each fitted circuit takes, and `runner` what runs them."""
+
+    circuits: list[QuantumCircuit]
+    columns: list[list[int]]
+    runner: Any
+
+
+class IbmBackend(PreparingBackend[_Prepared]):
     """Every job is recorded in `folder`. A request that it has seen is answered from there, at no cost."""
 
     default_shots = DEFAULT_SHOTS
@@ -71,27 +82,25 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
     def _find(self, name: str, qubits: int) -> Any:
         return ibm.find_device(self._service, name, qubits) if self._service else fake_device(name)
 
-    def _prepare(self, circuit: QuantumCircuit, sampled: bool) -> tuple[QuantumCircuit, list[int]]:
+    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> _Prepared:
+        qubits = circuits[0].num_qubits
         # A resumed run keeps its device and qubits: its calibration was measured on them.
         chosen = self._jobs.ledger.read("device")
-        self._device = self._runner = self._device or self._find(self.device_name, circuit.num_qubits)
-        layout = chosen["layout"] if len(chosen.get("layout", ())) == circuit.num_qubits else None
+        self._device = runner = self._device or self._find(self.device_name, qubits)
+        layout = chosen["layout"] if len(chosen.get("layout", ())) == qubits else None
         if layout is None:
-            placed = fit_to_device(circuit, self._device).layout
-            layout = placed.initial_index_layout(filter_ancillas=True)
+            layout = initial_layout(fit_to_device(circuits[-1], self._device))
             self._jobs.ledger.write("device", name=self._device.name, layout=layout)
-        fitted = fit_to_device(circuit, self._device, layout)
+        fitted = [fit_to_device(circuit, self._device, layout) for circuit in circuits]
         if not self._service:
-            from qiskit_aer import AerSimulator
+            from qzombie.backends.ibm.local import local_simulator
 
-            noise = device_noise(self._device, {qubit: qubit for qubit in used_qubits(fitted)})
-            # Only dynamical decoupling needs the target, which Runtime would copy for every job.
-            target = self._device.target if self._options.dynamical_decoupling.enable else None
-            self._runner = AerSimulator(noise_model=noise, target=target, max_parallel_threads=1)
-            self._runner.set_max_qubits(self._device.num_qubits)
-            self._mode = None
-        column = {parameter: i for i, parameter in enumerate(circuit.parameters)}
-        return fitted, [column[parameter] for parameter in fitted.parameters]
+            runner = local_simulator(self._device, fitted, self._options.dynamical_decoupling.enable)
+        columns = []
+        for circuit, each in zip(circuits, fitted, strict=True):
+            column = {parameter: i for i, parameter in enumerate(circuit.parameters)}
+            columns.append([column[parameter] for parameter in each.parameters])
+        return _Prepared(fitted, columns, runner)
 
     def _split(self, shots: int) -> tuple[int, int, int]:
         """Copies of each row, shots a copy and copies a job, within a job's limits."""
@@ -104,28 +113,29 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
         copies, _, per_job = self._split(shots)
         return math.ceil(rows * copies / per_job)
 
-    def _run(
-        self, prepared: tuple[QuantumCircuit, list[int]], angles: Array, shots: int | None, seed: int
-    ) -> Array:
-        circuit, columns = prepared
+    def _run(self, prepared: _Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
+        if prepared.runner is not self._runner and not self._service:
+            self._mode = None  # In local mode it belongs to one simulator.
+        self._runner = prepared.runner
         copies, each, per_job = self._split(shots or DEFAULT_SHOTS)
-        rows, parts = angles[:, columns].repeat(copies, axis=0), []
-        for first in range(0, len(rows), per_job):
-            part = rows[first : first + per_job]
+        pubs = [
+            (circuit, angles[:, columns].repeat(copies, axis=0))
+            for circuit, columns, angles in zip(prepared.circuits, prepared.columns, batches, strict=True)
+        ]
+        outcomes, total = 2 ** prepared.circuits[0].num_clbits, sum(len(rows) for _, rows in pubs)
+        parts = []
+        for first in range(0, total, per_job):
+            count = min(per_job, total - first)
             # A run's seeds never repeat, and a resumed run draws the same ones, so they name its jobs.
-            key = f"job-{seed:016x}-{first}-{len(part)}x{each}"
+            key = f"job-{seed:016x}-{first}-{count}x{each}"
             local_seed = int(np.random.default_rng([seed, first]).integers(2**31))
-            submit = partial(self._submit, (circuit, part), each, local_seed)
-            parts.append(
-                self._jobs.counts(key, qpu_seconds(1, len(part) * each), 2**circuit.num_clbits, submit)
-            )
+            submit = partial(self._submit, _rows_of(pubs, first, count), each, local_seed)
+            parts.append(self._jobs.counts(key, qpu_seconds(1, count * each), outcomes, submit))
             self._book_session()
-        counts = np.concatenate(parts).reshape(len(angles), copies, -1).sum(axis=1)
-        return counts / counts.sum(axis=1, keepdims=True)
+        counts = np.concatenate(parts).reshape(len(pubs), -1, copies, outcomes).sum(axis=2)
+        return counts / counts.sum(axis=2, keepdims=True)
 
-    def _submit(
-        self, pub: tuple[QuantumCircuit, Array], shots: int, seed: int, tag: str, allowed: float
-    ) -> Any:
+    def _submit(self, pubs: list[Pub], shots: int, seed: int, tag: str, allowed: float) -> Any:
         options = self._options.model_copy(deep=True)
         options.environment.job_tags = [*options.environment.job_tags, tag]
         # IBM itself then ends a job that would overrun the cap.
@@ -137,7 +147,7 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
         if self._mode is None and self._mode_name == "session":
             self._mode = ibm.runtime().Session(self._runner, max_time=max(1, int(allowed)))
             self._session = (f"session-{tag}", time.monotonic(), self._jobs.cap - allowed)
-        return ibm.runtime().Sampler(self._mode or self._runner, options).run([pub], shots=shots)
+        return ibm.runtime().Sampler(self._mode or self._runner, options).run(pubs, shots=shots)
 
     def _book_session(self) -> None:
         """A session is charged for the time between its jobs too."""
@@ -152,6 +162,16 @@ class IbmBackend(PreparingBackend[tuple[QuantumCircuit, list[int]]]):
             with suppress(Exception):  # IBM closes it by itself after a minute's silence.
                 self._mode.close()
         self._mode = self._session = None
+
+
+def _rows_of(pubs: list[Pub], first: int, count: int) -> list[Pub]:
+    """`count` rows from the `first`, with the rows of all circuits numbered in turn."""
+    part = []
+    for circuit, rows in pubs:
+        if len(taken := rows[max(first, 0) : max(first + count, 0)]):
+            part.append((circuit, taken))
+        first -= len(rows)
+    return part
 
 
 def _sampler_options(given: Mapping[str, Any]) -> Any:

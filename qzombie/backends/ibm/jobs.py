@@ -33,8 +33,8 @@ class Jobs:
         """The counts of the job called `key`: from the ledger, from IBM, or else from a new job."""
         if "counts" not in self.ledger.read(key):
             job = self._earlier(key) or self._submit(key, estimate, submit)
-            bits = self._wait(key, job)[0].data.meas
-            rows = [bits.get_int_counts(row) for row in range(bits.shape[0])]
+            by_circuit = [pub.data.meas for pub in self._wait(key, job)]
+            rows = [bits.get_int_counts(row) for bits in by_circuit for row in range(bits.shape[0])]
             counts = [[row.get(outcome, 0) for outcome in range(outcomes)] for row in rows]
             self.ledger.write(key, counts=counts, seconds=_charged(job) or estimate)
         return np.array(self.ledger.read(key)["counts"], dtype=float)

@@ -1,0 +1,29 @@
+"""The `dice` backend: a control that has no working circuit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qzombie.circuits.family import Family
+from qzombie.common.arrays import Array
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+class DiceBackend:
+    """Answers each circuit with probabilities drawn at random, or with shots from those."""
+
+    def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
+        return _throw(circuit.num_qubits, (len(angles),), shots, seed)
+
+    def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
+        return _throw(family.qubits, (len(angles), len(family)), shots, seed)
+
+
+def _throw(qubits: int, shape: tuple[int, ...], shots: int | None, seed: int) -> Array:
+    rng = np.random.default_rng(seed)
+    probabilities = rng.dirichlet(np.ones(2**qubits), shape)
+    return rng.multinomial(shots, probabilities) / shots if shots else probabilities
