@@ -4,9 +4,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import StepEquation
-
-# A compartment that has shrunk below this share of its peak is held to that size's tolerance.
-_SMALLEST_SHARE = 1e-3
+from qzombie.hybrid.tolerance import sizes_and_tolerances
 
 
 class Scaling:
@@ -25,11 +23,7 @@ class Scaling:
         self._gain, self._others = self.inverse @ equation.weight, others
         # coupling[k, i, j]: how much an error in x_j shows in compartment i's, within step k.
         coupling = np.abs(self._gain.diagonal(axis1=1, axis2=2).T[:, :, None] * others)
-        inflow = (coupling @ np.abs(x)[:, :, None])[:, :, 0]
-        self.size = np.maximum(np.maximum(np.abs(x), _SMALLEST_SHARE * peak), 1e-6 * inflow)
-        # A compartment must be fine enough for its own sake, and for the sake of any that it drives.
-        driven = (np.where(self.size > 0, self.size, np.inf)[:, :, None] / coupling).min(axis=1)
-        self.tolerance = tol * np.minimum(self.size, driven) + 4e-15 * (self.size + inflow)
+        self.size, self.tolerance = sizes_and_tolerances(x, coupling, peak, tol)
 
     def errors(self, residual: Array) -> Array:
         """`residual` is steps × compartments, or a stack of such."""
