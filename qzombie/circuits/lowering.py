@@ -5,6 +5,7 @@ The parameter-shift rule is exact in that form, and every backend can run it.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,14 @@ if TYPE_CHECKING:
 GATES = ("rx", "ry", "rz", "cx")
 MAX_QUBITS = 10
 MAX_ANGLES = 2000
+_MAX_DEGREE = 8
+
+
+class Harmonics(NamedTuple):
+    """In one parameter θ, every probability is a Fourier series in frequency·θ that ends at `degree`."""
+
+    frequency: float
+    degree: int
 
 
 class AngleMap:
@@ -37,6 +46,21 @@ class AngleMap:
     def formulas(self) -> tuple[tuple[str, ...], ...]:
         """The parameters' names, and the text of each angle."""
         return tuple(map(str, self._column)), tuple(map(str, self._expressions))
+
+    @cached_property
+    def harmonics(self) -> list[Harmonics | None]:
+        """For each parameter; None where there is no short series, as in one that is squared."""
+        found: list[Harmonics | None] = []
+        for parameter in self._column:
+            slopes = [row[parameter] for row in self._slopes if parameter in row]
+            if not slopes or any(getattr(slope, "parameters", None) for slope in slopes):
+                found.append(None)
+                continue
+            sizes = np.abs([complex(slope) for slope in slopes])
+            multiples = sizes / (sizes.min() or np.nan)
+            is_short = np.allclose(multiples, multiples.round()) and multiples.sum() <= _MAX_DEGREE
+            found.append(Harmonics(float(sizes.min()), round(multiples.sum())) if is_short else None)
+        return found
 
     def __call__(self, rows: Array) -> Array:
         if self.is_identity:

@@ -1,11 +1,13 @@
 """What an optimizer is, and what it is given."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qzombie.circuits.lowering import Harmonics
 from qzombie.common.arrays import Array, all_finite
 
 
@@ -58,6 +60,21 @@ class Objective(ABC):
     @abstractmethod
     def curvature(self) -> float:
         """The expected second derivative of a step's cost along a direction of ±1 entries."""
+
+
+class PeriodicObjective(Objective):
+    """One whose cost follows from expectation values, each of which is periodic in a gate's angle."""
+
+    # For each variable. None if the expectation values are no short Fourier series in it.
+    harmonics: Sequence[Harmonics | None]
+
+    @abstractmethod
+    def expectations(self, points: ArrayLike) -> Array:
+        """A row for each point, measured in one job. These count as evaluations, and may end the search."""
+
+    @abstractmethod
+    def cost_from(self, expectations: Array, points: Array) -> Array:
+        """The cost that each point would have with its row of values. Nothing is measured or kept."""
 
 
 class Optimizer(Protocol):

@@ -46,6 +46,10 @@ _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _SCIPY_METHODS = (*_WITHOUT_GRADIENT, "cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc", "slsqp", "trust-constr")
 
 
+def bfgs() -> Optimizer:
+    return _SciPy("bfgs")
+
+
 def get_optimizer(choice: Any) -> Optimizer:
     if isinstance(choice, str):
         name = choice.lower().replace("_", "-")

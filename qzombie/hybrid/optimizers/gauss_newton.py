@@ -23,6 +23,7 @@ class GaussNewton:
     """
 
     batches: ClassVar[bool] = True
+    solves_classically: ClassVar[bool] = True
 
     def window_margin(self, amplitudes: int, shots: int | None) -> float:
         """The window's radius over the expected error.

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import StepEquation
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.objective import Finished, Objective, finite
+from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
 from qzombie.hybrid.windowed.costs import Cost, Response
 from qzombie.hybrid.windowed.encodings import Window
 from qzombie.hybrid.windowed.scaling import Scaling
@@ -40,7 +40,7 @@ class Decoded(NamedTuple):
     variables: Array
 
 
-class WindowObjective(Objective):
+class WindowObjective(PeriodicObjective):
     """Keeps the `best` state decoded so far. `trace`, if given, collects every state's errors."""
 
     def __init__(
@@ -63,10 +63,13 @@ class WindowObjective(Objective):
         self.steps, self._per_step = start.shape
         self.start, self.rng = start.ravel(), meter.rng
         self._budget = _BASE_BUDGET + _BUDGET_PER_VARIABLE * self._per_step
+        classical = [None] * (self._per_step - cost.angle_count)
+        self.harmonics = [*cost.ansatz.lowered.angles.harmonics, *classical] * self.steps
         self._last_angles, self._last_moments = b"", start
         self.opening_cost = self.best_cost = math.inf
         self.best: Decoded | None = None
         self.converged = False
+        self.evaluations = 0
 
     def set_goal(self, residual: Array) -> None:
         """Open the search, with the residual that is to be improved on."""
@@ -104,6 +107,19 @@ class WindowObjective(Objective):
         by_state = equation.lead.T @ by_residual - np.einsum("ki,kij->kj", by_rate, rate_slopes)
         by_variable = 2 * np.einsum("ki,kiv->kv", by_state * self._window.radius, response.slopes)
         return np.nan_to_num(by_variable.ravel(), posinf=0.0, neginf=0.0)
+
+    def expectations(self, points: ArrayLike) -> Array:
+        rows = finite(points, self._per_step)
+        moments = self._cost.read(self._meter.measure, rows)
+        self._assess(moments, rows)
+        return moments.reshape(len(rows) // self.steps, -1)
+
+    def cost_from(self, expectations: Array, points: Array) -> Array:
+        rows = points.reshape(-1, self._per_step)
+        offsets = self._cost.offsets(np.ascontiguousarray(expectations).reshape(len(rows), -1), rows)
+        found, totals = np.empty((4, len(points), *self._per_radius.shape)), np.full(len(points), np.inf)
+        score(*self._score_arguments, offsets, found, totals)
+        return np.fmin(totals, _UNDEFINED_COST)
 
     @property
     def curvature(self) -> float:
@@ -172,6 +188,7 @@ class WindowObjective(Objective):
         rows = finite(variables, self._per_step)
         moments, response = self._cost.respond(self._meter.measure, rows)
         self._budget -= _GRADIENT_SURCHARGE
+        self.evaluations += 2 * self._cost.ansatz.lowered.circuit.num_parameters
         weighted, _ = self._assess(moments, rows)
         return weighted[0], response
 
@@ -189,6 +206,7 @@ class WindowObjective(Objective):
             variables = rows[best * self.steps : (best + 1) * self.steps].copy()
             self.best = Decoded(found[STATES, best], found[RESIDUALS, best], variables)
         self._budget -= points
+        self.evaluations += points
         if self.converged or self.best_cost <= self._target or self._budget <= 0:
             raise Finished
         if self._read_residuals is None:
