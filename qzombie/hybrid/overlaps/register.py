@@ -1,0 +1,86 @@
+"""One register: its ansatz, where a block's unknowns lie in it, and the circuits that measure it."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.circuits.endings import overlap_ending, pair_ending, top_bit
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import gate_list, shifted
+from qzombie.circuits.preparation import qubits_for
+from qzombie.circuits.statevector import Simulator
+from qzombie.common.arrays import Array, Indices
+
+_UNIFORM_STARTS = 8
+
+
+class Register(NamedTuple):
+    """`places` holds the amplitude of each unknown. They lie on the lowest `used_qubits` of the ansatz."""
+
+    ansatz: Ansatz
+    used_qubits: int
+    places: Indices
+
+
+def register_for(ansatz: Ansatz, steps: int, compartments: int) -> Register:
+    used_qubits = qubits_for(steps * compartments)
+    # Where it costs no qubit, time and compartment have qubits of their own, which needs fewer masks.
+    padded = 1 << (compartments - 1).bit_length()
+    stride = padded if steps * padded <= 2**used_qubits else compartments
+    return Register(
+        ansatz, used_qubits, (stride * np.arange(steps)[:, None] + np.arange(compartments)).ravel()
+    )
+
+
+class Pairing(NamedTuple):
+    """A circuit for each of `masks`, of which the first is 0, and then the overlap's.
+
+    Outcome n of mask k has probability |ψ_i ± ψ_j|²/2, where i, j and ± are entry [k, n] of `first`, `second`
+    and `sign`. For mask 0 it is |ψ_n|².
+    """
+
+    family: Family
+    masks: tuple[int, ...]
+    first: Indices
+    second: Indices
+    sign: Indices
+
+
+@lru_cache(maxsize=64)
+def pairing_for(ansatz: Ansatz, used_qubits: int, masks: tuple[int, ...]) -> Pairing:
+    circuit = ansatz.lowered.circuit
+    endings = (*map(pair_ending, masks), overlap_ending(used_qubits, circuit.num_parameters))
+    outcomes, tops = np.arange(ansatz.size), np.array([top_bit(mask) for mask in masks])[:, None]
+    first = outcomes & ~tops
+    return Pairing(
+        Family(ansatz.qubits, tuple(gate_list(circuit)), endings),
+        masks,
+        first,
+        first ^ np.array(masks)[:, None],
+        np.where(outcomes & tops, -1, 1),
+    )
+
+
+@lru_cache(maxsize=32)
+def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
+    """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model."""
+    from scipy.optimize import minimize
+
+    simulator, mapping, size = Simulator(ansatz.lowered.circuit), ansatz.lowered.angles, 2**used_qubits
+
+    def infidelity(row: Array) -> tuple[float, Array]:
+        angles = mapping(row[None])
+        rows = np.vstack((angles, shifted(angles).reshape(-1, angles.shape[1])))
+        fidelity = np.abs(simulator.states(rows)[:, :size].sum(axis=1)) ** 2 / size
+        up, down = np.split(fidelity[1:], 2)
+        return 1 - fidelity[0], (down - up) / 2 @ mapping.jacobian(row)
+
+    rng, found = np.random.default_rng(0), []
+    for _ in range(_UNIFORM_STARTS):
+        start = rng.uniform(-np.pi, np.pi, ansatz.angle_count)
+        found.append(minimize(infidelity, start, jac=True, method="CG", options={"maxiter": 200}))
+        if found[-1].fun < 1e-4:
+            break
+    return min(found, key=lambda each: each.fun).x

@@ -1,0 +1,101 @@
+"""A linear system's residual, as circuits measure it.
+
+For A·u = r, let M = AᵀA and g = Aᵀr. The best multiple of a state ψ leaves the share
+
+    min over λ of ‖λ·A·ψ − r‖²/‖r‖² = 1 − ‖g‖²·o/(‖r‖²·m)
+
+of the squared residual, where o = |⟨ĝ|ψ⟩|² and m = ⟨ψ|M|ψ⟩. That share is the cost, and |λ| = ‖g‖·√o/m.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.circuits.preparation import tree_angles
+from qzombie.common.arrays import Array
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.overlaps.readout import direction
+from qzombie.hybrid.overlaps.register import Pairing, Register, pairing_for
+from qzombie.hybrid.overlaps.system import LinearSystem
+
+OVERLAP, NORM = range(2)
+# A job whose answer would hold more probabilities than this is split, to bound the memory.
+_MAX_PROBABILITIES = 2**24
+_TINY = 1e-12
+
+
+class Correction(NamedTuple):
+    """`move` is to be added to x. `cost` was measured along with it."""
+
+    move: Array
+    cost: float
+
+
+class MeasuredResidual:
+    """Nothing here multiplies a state by A or M: o and m come from the backend alone."""
+
+    def __init__(self, system: LinearSystem, register: Register, meter: Meter) -> None:
+        self.register, self._radius, self._meter = register, system.radius, meter
+        ansatz, used_qubits, places = register
+        self._gram, self._g = np.eye(ansatz.size), np.zeros(ansatz.size)
+        self._gram[places[:, None], places] = system.matrix.T @ system.matrix
+        self._g[places] = system.matrix.T @ system.right
+        self._g_squared = float(self._g @ self._g)
+        self._gain = self._g_squared / (float(system.right @ system.right) or 1.0)
+        self._overlap_angles = -tree_angles(self._g[: 2**used_qubits])
+        masks = np.union1d(0, np.bitwise_xor(*self._gram.nonzero()))
+        self._pairing = pairing_for(ansatz, used_qubits, tuple(masks.tolist()))
+        self._weights = _weights(self._gram, self._pairing)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether no state can lower the residual, as when there is none."""
+        return self._gain == 0
+
+    def expectations(self, gate_angles: Array) -> Array:
+        """o and m, for each row of the ansatz's gate angles."""
+        found = np.empty((len(gate_angles), 2))
+        at_once = max(1, _MAX_PROBABILITIES // len(self._weights))
+        for first in range(0, len(found), at_once):
+            part = slice(first, first + at_once)
+            measured = self._measure(self._pairing, gate_angles[part])
+            found[part, OVERLAP] = measured[:, -1, 0]
+            found[part, NORM] = measured[:, :-1].reshape(len(measured), -1) @ self._weights
+        return found
+
+    def removed(self, expectations: Array) -> Array:
+        """1 − cost, for each row of o and m. Noise can take it above 1."""
+        return self._gain * expectations[:, OVERLAP] / np.maximum(expectations[:, NORM], _TINY)
+
+    def correction(self, parameters: Array) -> Correction:
+        """Read the state out, and measure o and m afresh, all in one job."""
+        ansatz, used_qubits, places = self.register
+        masks = sorted({*self._pairing.masks, *(1 << qubit for qubit in range(used_qubits))})
+        pairing = pairing_for(ansatz, used_qubits, tuple(masks))
+        measured = self._measure(pairing, ansatz.lowered.angles(parameters[None]))[0]
+        state, overlap = direction(pairing, measured[:-1]), abs(float(measured[-1, 0]))
+        # No state has a negative cost, so an m below that bound is noise, and would make the move too long.
+        norm = max(float(measured[:-1].ravel() @ _weights(self._gram, pairing)), self._gain * overlap, _TINY)
+        # ψ and −ψ are one state, so no measurement can give the sign.
+        length = math.copysign(math.sqrt(self._g_squared * overlap) / norm, state @ self._g)
+        move = length * self._radius * state[places].reshape(self._radius.shape)
+        return Correction(move, 1 - self._gain * overlap / norm)
+
+    def _measure(self, pairing: Pairing, gate_angles: Array) -> Array:
+        family = pairing.family
+        rows = np.empty((len(gate_angles), family.angles))
+        rows[:, : family.stem_angles], rows[:, family.stem_angles :] = gate_angles, self._overlap_angles
+        return self._meter.measure_family(family, rows)
+
+
+def _weights(gram: Array, pairing: Pairing) -> Array:
+    """What each outcome of each mask adds to m.
+
+    A pair's 2·M_ij·Re(ψ̄_i·ψ_j) is taken as |M_ij|·(|ψ_i ± ψ_j|² − |ψ_i|² − |ψ_j|²), with the sign of M_ij.
+    Near the solution the first term is small, and so is its shot noise. The others cancel on the diagonal.
+    """
+    entries = gram[pairing.first, pairing.second]
+    weights = np.abs(entries) + pairing.sign * entries
+    weights[0] = 2 * gram.diagonal() - np.abs(gram).sum(axis=1)
+    return weights.ravel()

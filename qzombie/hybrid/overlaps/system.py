@@ -1,0 +1,68 @@
+"""The linear system that poses a round. It is built and scaled here, and never solved or factorized."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.common.arrays import Array, all_finite
+from qzombie.fractional.equation import NotConverged, StepEquation
+from qzombie.hybrid.tolerance import sizes_and_tolerances
+
+# A radius is no smaller than this share of the tolerance.
+_SMALLEST_RADIUS = 0.1
+_UNDEFINED = "the rates are infinite or undefined there. Use a smaller --step."
+
+
+class LinearSystem(NamedTuple):
+    """`matrix·u = right`, with the unknowns step by step. The correction of x is `radius·u`."""
+
+    matrix: Array
+    right: Array
+    radius: Array
+
+
+class Linearization:
+    """The step equation around `x`, with each row divided by its diagonal entry, where that is above 1.
+
+    `errors` are the residuals so divided. They, `size` and `tolerance` are steps × compartments.
+    """
+
+    def __init__(self, equation: StepEquation, x: Array, peak: Array, tol: float) -> None:
+        steps, identity = np.arange(len(x)), np.eye(x.shape[1])
+        rate_slopes = equation.rates.jacobians(equation.times, x)
+        # slopes[k, l, i, j] = ∂residual[k, i]/∂x[l, j]. Where l < k, this is the memory between the steps.
+        slopes = equation.lead[:, :, None, None] * identity - equation.weight[:, :, None, None] * rate_slopes
+        diagonal = np.maximum(slopes[steps, steps].diagonal(axis1=1, axis2=2), 1)
+        self.errors = equation.residual(x) / diagonal
+        self._slopes = slopes / diagonal[:, None, :, None]
+        self._coupling = np.abs(self._slopes[steps, steps] - identity)
+        self.size, self.tolerance = sizes_and_tolerances(x, self._coupling, peak, tol)
+        if not np.isfinite(self.errors + self.tolerance).all():
+            raise NotConverged(_UNDEFINED)
+
+    @property
+    def converged(self) -> bool:
+        return bool((np.abs(self.errors) <= self.tolerance).all())
+
+    @property
+    def relative_errors(self) -> Array:
+        return np.abs(self.errors) / np.where(self.size > 0, self.size, 1.0)
+
+    @property
+    def digits_missing(self) -> float:
+        """Summed over all that is outside its tolerance."""
+        return float(np.log10(np.fmax(np.abs(self.errors) / self.tolerance, 1)).sum())
+
+    def system(self) -> LinearSystem:
+        """With rows and unknowns in units of their radii, so that every compartment has a like amplitude."""
+        # Errors carry into later steps. Radii that grow to match also keep the memory's entries below 1.
+        radius = np.maximum(np.abs(self.errors), _SMALLEST_RADIUS * self.tolerance).cumsum(axis=0)
+        for _ in range(2):  # No other compartment's move may swamp a row.
+            radius = np.maximum(radius, (self._coupling * radius[:, None, :]).max(axis=2))
+        # A compartment that is empty and that nothing feeds has radius 0, and so stays exactly empty.
+        divisor = np.where(radius > 0, radius, np.inf)
+        scaled = self._slopes * radius[None, :, None, :] / divisor[:, None, :, None]
+        matrix = scaled.transpose(0, 2, 1, 3).reshape(radius.size, -1) + np.diag(radius.ravel() == 0)
+        if not all_finite(matrix):
+            raise NotConverged(_UNDEFINED)
+        return LinearSystem(matrix, -(self.errors / divisor).ravel(), radius)
