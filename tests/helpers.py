@@ -39,6 +39,19 @@ def model(equations, initial, end=1.0, step=0.1, **tables):
     )
 
 
+MILLION = {"S": 1e6, "I": 5, "R": 0}
+CHAIN = {"x0": "-x0"} | {f"x{i}": f"x{i - 1} - x{i}" for i in range(1, 8)}
+OTHER_MODELS = {
+    "one": model("-x", 1),
+    "negative": model({"x": "y", "y": "-x"}, {"x": -1, "y": 0}, 8),
+    "million": model({"S": "-S*I/1e6", "I": "S*I/1e6 - I/5", "R": "I/5"}, MILLION, 30, 0.25),
+    "outbreak": qzombie.load("sir-boarding-school"),
+    "chain of eight": model(CHAIN, dict.fromkeys(CHAIN, 1) | {"x0": 100, "x1": 0}, 0.5, 0.25),
+    "cancelling": model({"x": "y - z", "y": "-y", "z": "-1.001*z"}, {"x": 0, "y": 1, "z": 1}),
+    "phases": qzombie.load("living-dead").replace(end=6, step=0.3),
+}
+
+
 def gap(y, exact):
     """The project's error measure, written again so that tests do not rely on the code under test."""
     y, exact = np.asarray(y)[1:], np.reshape(exact, np.shape(y))[1:]

@@ -2,7 +2,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import ROOT, SIZR_ORDERS, gap, gap_to_reference, model
+from helpers import OTHER_MODELS, ROOT, SIZR_ORDERS, gap, gap_to_reference, model
 from qiskit.circuit import ParameterVector, QuantumCircuit
 from qiskit_algorithms import optimizers as qiskit_optimizers
 
@@ -46,19 +46,6 @@ def test_the_papers_experiment(order):
     assert sum(solution.stats["cost_shares"].values()) == pytest.approx(1)
 
 
-MILLION = {"S": 1e6, "I": 5, "R": 0}
-CHAIN = {"x0": "-x0"} | {f"x{i}": f"x{i - 1} - x{i}" for i in range(1, 8)}
-OTHER_MODELS = {
-    "one": model("-x", 1),
-    "negative": model({"x": "y", "y": "-x"}, {"x": -1, "y": 0}, 8),
-    "million": model({"S": "-S*I/1e6", "I": "S*I/1e6 - I/5", "R": "I/5"}, MILLION, 30, 0.25),
-    "outbreak": qzombie.load("sir-boarding-school"),
-    "chain of eight": model(CHAIN, dict.fromkeys(CHAIN, 1) | {"x0": 100, "x1": 0}, 0.5, 0.25),
-    "cancelling": model({"x": "y - z", "y": "-y", "z": "-1.001*z"}, {"x": 0, "y": 1, "z": 1}),
-    "phases": qzombie.load("living-dead").replace(end=6, step=0.3),
-}
-
-
 @pytest.mark.parametrize("name", OTHER_MODELS)
 @pytest.mark.parametrize(("order", "scheme"), [(1, "l1"), (0.85, "trapezoid")])
 def test_other_models_need_no_tuning(name, order, scheme):
@@ -88,6 +75,9 @@ def test_optimizers_with_shots(optimizer):
         {"cost": "observables", "optimizer": "cobyla", "end": 0.4},
         {"cost": "observables", "optimizer": "spsa", "block": 4, "end": 0.2, "tol": 1e-6},
         {"ansatz": "real"},
+        {"optimizer": "rotosolve"},
+        {"optimizer": "rotosolve", "cost": "observables", "shots": 4096},
+        {"optimizer": "bfgs", "shots": 4096},
         {"ansatz": "tree", "optimizer": "adam"},
         {"ansatz": str(ROOT / "circuits/layered-3q.qasm")},
         {"block": 25, "shots": 256, "end": 100},

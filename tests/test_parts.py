@@ -21,7 +21,7 @@ from qzombie.hybrid.windowed.encodings import Zoom
 from qzombie.hybrid.windowed.formulation import Windowed
 from qzombie.models.settings import SETTINGS
 from qzombie.parts.backends import BACKENDS, BackendKind
-from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, OPTIMIZERS, Cost, Recipe
+from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS, Cost, Recipe
 from qzombie.parts.methods import METHODS, Method, Orders
 from qzombie.parts.operators import OPERATORS, SCHEMES, Derivative
 from qzombie.results.statistics import Concern, Statistics
@@ -121,7 +121,7 @@ def test_what_a_method_declares_is_enforced(monkeypatch):
 
 
 def test_nothing_outside_the_tables_compares_with_a_parts_name():
-    names = {name for table in (*TABLES, SCHEMES) for name in table.names}
+    names = {name for table in (*TABLES, SCHEMES, FIRST_ANGLES) for name in table.names}
 
     def operands(node):
         if isinstance(node, ast.Compare):

@@ -18,6 +18,10 @@ class NotConverged(SolverError):
     """A step equation was not solved. A shorter block or an easier equation may still be."""
 
 
+class Hopeless(SolverError):
+    """A step equation was not solved, and the fault is the solver's, so no easier one is tried."""
+
+
 class StepEquation(NamedTuple):
     """`residual(x) = lead·x − history − weight·f(t, x)`, for a block of steps with a row of x each.
 

@@ -12,7 +12,14 @@ from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import NoRoot, follow_root, jump, solves_on_branch
-from qzombie.fractional.equation import NotConverged, StepEquation, StepSolver, next_equation, single_step
+from qzombie.fractional.equation import (
+    Hopeless,
+    NotConverged,
+    StepEquation,
+    StepSolver,
+    next_equation,
+    single_step,
+)
 from qzombie.fractional.mesh import Point, mesh, shortest_step
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
@@ -44,7 +51,7 @@ class Stepper:
         first = self._ahead[0]
         try:
             states = self._jump(first, solver) if first.h == 0 else self._steps(solver)
-        except NotConverged as error:
+        except (NotConverged, Hopeless) as error:
             step = "the initial jump" if first.t == 0 else "the step"
             raise SolverError(f"{step} at t = {first.t:.6g} did not converge: {error}") from None
         self.accept(states)

@@ -4,6 +4,7 @@ from qzombie.hybrid.objective import Objective, Optimizer
 from qzombie.hybrid.optimizers.adam import Adam
 from qzombie.hybrid.optimizers.cobyla import Cobyla
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
+from qzombie.hybrid.optimizers.rotosolve import Rotosolve
 from qzombie.hybrid.optimizers.spsa import SPSA
 
-__all__ = ["SPSA", "Adam", "Cobyla", "GaussNewton", "Objective", "Optimizer"]
+__all__ = ["SPSA", "Adam", "Cobyla", "GaussNewton", "Objective", "Optimizer", "Rotosolve"]

@@ -30,7 +30,16 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
             f"{len(problem.times) - 1:,} steps are past vqa's limit of {MAX_STEPS:,}. "
             "Use a larger --step, or --method adaptive."
         )
+    _refuse_other_costs_settings(settings)
     optimizer = get_optimizer(settings.used()["optimizer"])
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
     return Assembly(COSTS[settings.cost].build(problem, settings, optimizer, block), block)
+
+
+def _refuse_other_costs_settings(settings: Settings) -> None:
+    for name, cost in settings.of_other_costs().items():
+        raise InputError(
+            f"--{name.replace('_', '-')} {getattr(settings, name)} has no meaning under "
+            f"--cost {settings.cost}. Leave it out, or use --cost {cost}."
+        )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Where the steps' errors add up, the default tolerance keeps their sum below this.
 _SUMMED_TOLERANCE = 2.5e-5
-_MAX_TRACE = 2000
+MAX_TRACE = 2000
 
 
 class Formulation(ABC):
@@ -29,6 +29,9 @@ class Formulation(ABC):
     ansatz: QuantumCircuit
     # A sentence for the caption of the report's figure of one step's evaluations.
     descent_note: str
+    # For the report, to follow "The circuits" and "The classical side".
+    circuit_work: str
+    classical_work: str
 
     @abstractmethod
     def solver(self, meter: Meter) -> VariationalSolver: ...
@@ -56,6 +59,8 @@ class VariationalSolver(ABC):
         self._largest_cost = 0.0
         self._failed: tuple[int, float | None] = (0, None)
         self._descent: Descent | None = None
+        self.rounds: int | None = 0
+        self._evaluations: int | None = 0
 
     @abstractmethod
     def solve(self, equation: StepEquation, guess: Array) -> Array:
@@ -65,13 +70,22 @@ class VariationalSolver(ABC):
     def remedy(self, equation: StepEquation) -> str:
         """What to try, besides a larger tolerance, when `equation` does not converge."""
 
+    @property
+    def measured_cost(self) -> float | None:
+        """The mean over the rounds of the cost that each ended at, where circuits measure that."""
+        return None
+
+    def count_round(self, evaluations: int) -> None:
+        if self.rounds is not None and self._evaluations is not None:
+            self.rounds, self._evaluations = self.rounds + 1, self._evaluations + evaluations
+
     def is_traced(self, equation: StepEquation) -> bool:
         """The report shows the evaluations of the first output step."""
         return not self._descent and equation.times[-1] >= self._trace_from
 
     def keep_trace(self, equation: StepEquation, costs: Array) -> Descent:
         """`costs` has a row for each evaluation."""
-        self._descent = {"t": float(equation.times[-1]), "cost": rounded(costs[:_MAX_TRACE])}
+        self._descent = {"t": float(equation.times[-1]), "cost": rounded(costs[:MAX_TRACE])}
         return self._descent
 
     def conclude(self, equation: StepEquation, x: Array, relative: Array, converged: bool) -> None:
@@ -104,6 +118,9 @@ class VariationalSolver(ABC):
             residual_cost=self._largest_cost,
             cost_shares=dict(zip(self.names, shares.tolist(), strict=True)),
             descent=self._descent,
+            rounds=self.rounds,
+            cost_evaluations=self._evaluations,
+            measured_cost=self.measured_cost,
         )
 
     def state(self) -> dict[str, Any]:
@@ -116,6 +133,7 @@ class VariationalSolver(ABC):
             "largest_cost": self._largest_cost,
             "failed": self._failed,
             "descent": self._descent,
+            "rounds": (self.rounds, self._evaluations),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -124,6 +142,8 @@ class VariationalSolver(ABC):
         self.peak, self._shares = np.array(state["peak"]), np.array(state["shares"])
         self._largest_cost, self._descent = state["largest_cost"], state["descent"]
         self._failed = tuple(state["failed"])
+        # A checkpoint of release 0.1 has no such counts, so the run's totals are unknown.
+        self.rounds, self._evaluations = state.get("rounds", (None, None))
 
 
 def rounded(values: Array) -> Any:

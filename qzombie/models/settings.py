@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qzombie.common import values
 from qzombie.common.errors import located, unknown
 from qzombie.parts.backends import backend_forms, backend_name
-from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, OPTIMIZERS
+from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS
 from qzombie.parts.methods import METHODS, Method
 from qzombie.parts.operators import SCHEMES
 from qzombie.parts.table import Table
@@ -95,13 +95,18 @@ class Settings:
     ansatz: Any = _setting(
         None,
         Flag(
-            HYBRID, _part, "NAME|FILE", "{} or an OpenQASM 3 file (default: by cost)", lambda: ANSATZES.names
+            HYBRID,
+            _part,
+            "NAME|FILE",
+            "{} or an OpenQASM 3 file (default: by cost and block)",
+            lambda: ANSATZES.names,
         ),
     )
     layers: int | None = _count(HYBRID, None, 1, 100, "depth of the ansatz (default: grows with the qubits)")
     entanglement: str = _one_of(HYBRID, "entanglement", ("linear", "ring", "full"), "a layer's CNOTs")
     encoding: str = _from_table(HYBRID, ENCODINGS, "how amplitudes become a state")
     cost: str = _from_table(HYBRID, COSTS, "what is measured")
+    first_angles: str = _from_table(HYBRID, FIRST_ANGLES, "where each round of the overlaps cost starts")
     keep_going: bool = _setting(
         False, Flag(HYBRID, values.switch, "", "go on past steps that do not converge; the run still fails")
     )
@@ -143,13 +148,28 @@ class Settings:
         if method.tolerance:
             read.add("tol")
         if method.uses_circuits:
-            read.update(cost.settings, self.for_backend())
-        implied = {
-            "optimizer": cost.optimizer if self.block == 1 else cost.block_optimizer,
-            "ansatz": cost.ansatz,
-        }
+            read.update(cost.settings, self.for_backend(), self.of_other_costs())
+        implied = {"optimizer": cost.optimizer, "ansatz": cost.ansatz}
+        if self.block != 1:
+            implied = {"optimizer": cost.block_optimizer, "ansatz": cost.block_ansatz or cost.ansatz}
         chosen = {name: implied.get(name) if value is None else value for name, value in vars(self).items()}
         return {name: value for name, value in chosen.items() if name in read and value is not None}
+
+    def of_other_costs(self) -> dict[str, str]:
+        """Settings that were changed but that the chosen cost does not read, each with a cost that does."""
+        own = COSTS[self.cost].settings
+        return {
+            name: cost.name
+            for cost in reversed(list(COSTS))
+            for name in cost.settings
+            if name not in own and getattr(self, name) != getattr(Settings, name)
+        }
+
+    def controls(self) -> list[str]:
+        """How the chosen parts are broken on purpose, if any is."""
+        used = self.used()
+        backend, optimizer = backend_name(used.get("backend")), OPTIMIZERS.get(used.get("optimizer"))
+        return [part.control for part in (backend and backend.kind, optimizer) if part and part.control]
 
     def for_backend(self) -> dict[str, Any]:
         """The settings that the named backend is built with."""

@@ -1,4 +1,4 @@
-"""The parts of the hybrid algorithm: costs, encodings, optimizers and ansatzes."""
+"""The parts of the hybrid algorithm: costs, encodings, first angles, optimizers and ansatzes."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from qzombie.parts.table import Deferred, Table
 class Cost(NamedTuple):
     """`build(problem, settings, optimizer, block)` gives a `Formulation`, or refuses.
 
-    `ansatz`, `optimizer` and `block_optimizer` are its defaults, and `settings` those that it alone reads.
+    `settings` are those that it alone reads. The rest are its defaults, step by step and with --block.
     """
 
     name: str
@@ -17,21 +17,33 @@ class Cost(NamedTuple):
     settings: tuple[str, ...] = ()
     ansatz: str = "layered"
     optimizer: str = "cobyla"
+    block_ansatz: str | None = None
     block_optimizer: str = "gauss-newton"
 
 
 class Recipe(NamedTuple):
-    """`build` makes the part, and takes the named `settings` as keywords. An ansatz gets its qubits too."""
+    """`build` makes the part, and takes the named `settings` as keywords. An ansatz gets its qubits too.
+
+    A `control` is broken on purpose, and says how.
+    """
 
     name: str
     build: Callable[..., Any]
     settings: tuple[str, ...] = ()
+    control: str | None = None
 
 
 COSTS = Table(
     "cost",
     Cost("amplitudes", Deferred("hybrid.windowed.formulation:by_amplitudes"), ("encoding",)),
     Cost("observables", Deferred("hybrid.windowed.formulation:by_observables"), ("encoding",), ansatz="real"),
+    Cost(
+        "overlaps",
+        Deferred("hybrid.overlaps.formulation:Overlaps"),
+        ("first_angles",),
+        block_ansatz="real",
+        block_optimizer="rotosolve",
+    ),
 )
 
 ENCODINGS = Table(
@@ -40,12 +52,25 @@ ENCODINGS = Table(
     Recipe("plain", Deferred("hybrid.windowed.encodings:Plain")),
 )
 
+FIRST_ANGLES = Table(
+    "first angles",
+    Recipe("last", Deferred("hybrid.overlaps.starts:from_last")),
+    Recipe("uniform", Deferred("hybrid.overlaps.starts:from_uniform")),
+    Recipe("random", Deferred("hybrid.overlaps.starts:at_random")),
+)
+
 OPTIMIZERS = Table(
     "optimizer",
     Recipe("cobyla", Deferred("hybrid.optimizers.cobyla:Cobyla")),
     Recipe("spsa", Deferred("hybrid.optimizers.spsa:SPSA")),
     Recipe("adam", Deferred("hybrid.optimizers.adam:Adam")),
     Recipe("gauss-newton", Deferred("hybrid.optimizers.gauss_newton:GaussNewton")),
+    Recipe("rotosolve", Deferred("hybrid.optimizers.rotosolve:Rotosolve")),
+    Recipe("bfgs", Deferred("hybrid.optimizers.choose:bfgs")),
+    Recipe(
+        "frozen", Deferred("hybrid.optimizers.controls:Frozen"), control="The optimizer never turns an angle."
+    ),
+    Recipe("random", Deferred("hybrid.optimizers.controls:Guessing"), control="The optimizer only guesses."),
 )
 
 ANSATZES = Table(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from typing import Any, NamedTuple, NotRequired, TypedDict, TypeVar
 
 CONVERGED = "converged"
 
@@ -42,10 +42,14 @@ class Errors(TypedDict, total=False):
 
 
 class Descent(TypedDict):
-    """The evaluations while solving for time `t`: a row each, with each compartment's cost."""
+    """The evaluations while solving for time `t`: a row each, with each compartment's cost.
+
+    Where circuits measure the cost, the rows are the rounds, and `measured` has each one's costs by job.
+    """
 
     t: float
     cost: list[list[float]]
+    measured: NotRequired[list[list[float]]]
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,9 @@ class HybridEffort:
     residual_cost: float
     cost_shares: dict[str, float]
     descent: Descent | None
+    rounds: int | None = None
+    cost_evaluations: int | None = None
+    measured_cost: float | None = None
 
 
 Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort)

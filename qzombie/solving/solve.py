@@ -57,6 +57,7 @@ def solve(
     layers: int | None = _KEEP,
     entanglement: str | None = _KEEP,
     encoding: str | None = _KEEP,
+    first_angles: str | None = _KEEP,
     block: int | str | None = _KEEP,
     keep_going: bool | None = _KEEP,
     hbar: float | None = _KEEP,
@@ -85,7 +86,8 @@ def solve(
         scheme: The discretization of `vqa` and `implicit`: `"trapezoid"` or `"l1"`.
         tol: The tolerance, relative to each compartment's size.
         seed: The seed of all sampling.
-        cost: What the circuits measure.
+        cost: What the circuits measure. Under `"overlaps"` they measure the residual itself; under
+            `"amplitudes"` and `"observables"`, candidate states.
         backend: A name such as `"native"` or `"aer:fake_fez"`, a `Backend`, an Aer `NoiseModel` or a
             PennyLane device.
         shots: Shots a circuit. By default the probabilities are exact, where the backend has them.
@@ -94,6 +96,7 @@ def solve(
         layers: The depth of the `layered` and `real` ansatzes.
         entanglement: Their CNOTs: `"linear"`, `"ring"` or `"full"`.
         encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
+        first_angles: Where a round of `"overlaps"` starts: `"last"`, `"uniform"` or `"random"`.
         block: How many steps to solve together, or `"all"`.
         keep_going: Go on past steps that do not converge. The run still fails.
         hbar: The convergence parameter of `hatm`.

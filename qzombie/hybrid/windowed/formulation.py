@@ -21,6 +21,13 @@ MAX_BLOCK_VALUES = 5_000_000
 
 
 class Windowed(Formulation):
+    circuit_work = "gave candidate states: every state above was decoded from the backend's measurements."
+    classical_work = (
+        "computed the rates, the memory and each candidate's residual, and kept the best candidate. Anything "
+        "that scatters candidates can converge that way, so this run does not show that the circuit solved "
+        "the equations. With --cost overlaps, the result depends on the circuit."
+    )
+
     def __init__(self, kind: type[Cost], problem: Problem, settings: Settings, optimizer: Optimizer) -> None:
         self._problem, self._settings, self._optimizer = problem, settings, optimizer
         compartments = len(problem.names)

@@ -1,0 +1,68 @@
+"""The `overlaps` cost, with the ansatz, the optimizer and the block checked for it."""
+
+from functools import cache
+
+from qzombie.circuits.ansatz import choose_ansatz
+from qzombie.circuits.preparation import qubits_for
+from qzombie.common.errors import InputError, located
+from qzombie.fractional.problem import Problem
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.objective import Optimizer
+from qzombie.hybrid.overlaps.objective import TARGET_COST
+from qzombie.hybrid.overlaps.register import Register, register_for
+from qzombie.hybrid.overlaps.solver import OverlapSolver
+from qzombie.hybrid.variational import Formulation
+from qzombie.models.settings import Settings
+
+# An evaluation takes up to 2^qubits circuits, of 2^qubits outcomes each.
+MAX_UNKNOWNS = 256
+
+
+class Overlaps(Formulation):
+    descent_note = (
+        f"A round's search ends at a measured cost of {TARGET_COST:g}, or when it stalls. Its state is then "
+        "read out and added as a correction."
+    )
+    circuit_work = (
+        "measured how much of the linearized residual each trial state would leave, from an overlap and an "
+        "expectation value. The optimizer saw only that. The direction and the length of every correction "
+        "were read from measurements."
+    )
+    classical_work = (
+        "computed the rates, the memory of earlier steps and a first guess by extrapolation, posed each "
+        "round's linear system without solving it, and said when the residual was small enough. It chose "
+        "among no candidates, and rejected or scaled no correction."
+    )
+
+    def __init__(self, problem: Problem, settings: Settings, optimizer: Optimizer, block: int) -> None:
+        self._problem, self._settings, self._optimizer = problem, settings, optimizer
+        compartments = len(problem.names)
+        if getattr(optimizer, "solves_classically", False):
+            raise InputError(
+                "--cost overlaps cannot take this optimizer: Gauss-Newton solves the linear system "
+                "classically, which is the work that this cost leaves to the circuit. Use another, such as "
+                "rotosolve."
+            )
+        if block * compartments > MAX_UNKNOWNS:
+            raise InputError(
+                f"a block of {block:,} steps of {compartments} compartments is past the {MAX_UNKNOWNS} "
+                "unknowns that --cost overlaps puts in one register. "
+                f"Use --block {MAX_UNKNOWNS // compartments} or less."
+            )
+        # A built-in ansatz is as small as each block allows. A user's circuit keeps its spare qubits.
+        self._ansatz_for = cache(
+            lambda qubits: choose_ansatz(
+                settings.used()["ansatz"], qubits, settings.layers, settings.entanglement
+            )
+        )
+        with located("ansatz"):
+            widest = self._ansatz_for(qubits_for(block * compartments))
+            widest.require(block * compartments)
+        self.ansatz = widest.lowered.circuit
+
+    def _register(self, steps: int) -> Register:
+        compartments = len(self._problem.names)
+        return register_for(self._ansatz_for(qubits_for(steps * compartments)), steps, compartments)
+
+    def solver(self, meter: Meter) -> OverlapSolver:
+        return OverlapSolver(self._problem, self._settings, meter, self._register, self._optimizer)

@@ -1,0 +1,129 @@
+"""The step solver whose corrections, in direction and in length, come from the circuits.
+
+The classical residual poses each round and says when to stop. It never chooses among candidates, rejects a
+correction or sets its length.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.fractional.equation import Hopeless, NotConverged, StepEquation
+from qzombie.fractional.problem import Problem
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.objective import Finished, Optimizer
+from qzombie.hybrid.overlaps.objective import OverlapObjective
+from qzombie.hybrid.overlaps.register import Register
+from qzombie.hybrid.overlaps.residual import MeasuredResidual
+from qzombie.hybrid.overlaps.system import Linearization
+from qzombie.hybrid.variational import MAX_TRACE, VariationalSolver, rounded
+from qzombie.models.settings import Settings
+from qzombie.parts.hybrid import FIRST_ANGLES
+
+MAX_ROUNDS = 40
+# It gives up after this many rounds that each do not gain this many digits, summed over the unknowns.
+_MAX_STALLS, _HEADWAY_DIGITS = 10, 0.05
+_NEARLY = 0.9
+
+
+class OverlapSolver(VariationalSolver):
+    """`register_for(steps)` gives the register of a block. `qubits` and `angles` are the largest one's."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        meter: Meter,
+        register_for: Callable[[int], Register],
+        optimizer: Optimizer,
+    ) -> None:
+        super().__init__(problem, settings, meter)
+        self._register_for, self._optimizer = register_for, optimizer
+        self._first_angles = FIRST_ANGLES[settings.first_angles].build
+        self.qubits = self.angles = 0
+        self._last_angles: dict[str, Array] = {}
+        self._summed_cost = 0.0
+
+    def solve(self, equation: StepEquation, guess: Array) -> Array:
+        """The quantum paper's loop, with a round for each correction."""
+        register, x = self._open_register(len(guess)), guess
+        around = Linearization(equation, x, self.peak, self.tolerance)
+        errors, searches = [around.relative_errors], []
+        fewest_missing, stalls, went_badly = around.digits_missing, 0, False
+        for _ in range(MAX_ROUNDS):
+            residual = MeasuredResidual(around.system(), register, self.meter)
+            objective = self._objective(residual, went_badly)  # 1. Choose θ.
+            with suppress(Finished):
+                objective.open()
+                self._optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
+            correction = residual.correction(objective.best)
+            x = x + correction.move
+            self._book_round(register, objective, correction.cost)
+            around = Linearization(equation, x, self.peak, self.tolerance)
+            errors.append(around.relative_errors)
+            searches.append(objective.costs)
+            made_headway = around.digits_missing < fewest_missing - _HEADWAY_DIGITS
+            fewest_missing = around.digits_missing if made_headway else fewest_missing
+            stalls += not made_headway
+            # New angles get a search out of a local minimum. They must not stand in for a search.
+            went_badly = objective.has_turned and not made_headway
+            if around.converged or stalls >= _MAX_STALLS:  # 5. Repeat until the residual is small.
+                break
+        try:
+            self.conclude(equation, x, around.relative_errors, around.converged)
+        except NotConverged as failure:
+            # Asking again and again would let a circuit that does nothing get through by luck.
+            if len(x) == 1 and self._is_no_better_than_chance(register):
+                raise Hopeless(str(failure)) from None
+            raise
+        if self.is_traced(equation):
+            self._trace(equation, errors, searches)
+        return x
+
+    def _is_no_better_than_chance(self, register: Register) -> bool:
+        of_a_random_state = 1 - 1 / register.ansatz.size
+        return (self.measured_cost or 0) >= _NEARLY * of_a_random_state
+
+    def _open_register(self, steps: int) -> Register:
+        register = self._register_for(steps)
+        if register.ansatz.qubits > self.qubits:
+            self.qubits, self.angles = register.ansatz.qubits, register.ansatz.angle_count
+        return register
+
+    def _objective(self, residual: MeasuredResidual, went_badly: bool) -> OverlapObjective:
+        register, rng = residual.register, self.meter.rng
+        last = self._last_angles.get(str(register.used_qubits))
+        return OverlapObjective(residual, self._first_angles(register, last, went_badly, rng), rng)
+
+    def _book_round(self, register: Register, objective: OverlapObjective, cost: float) -> None:
+        self._last_angles = self._last_angles | {str(register.used_qubits): objective.best}
+        self._summed_cost += cost
+        self.count_round(objective.evaluations + 1)  # The readout measures the cost once more.
+
+    def _trace(self, equation: StepEquation, errors: list[Array], searches: list[list[float]]) -> None:
+        descent = self.keep_trace(equation, np.square(errors).sum(axis=1))
+        descent["measured"] = [rounded(np.array(costs[: MAX_TRACE // 4])) for costs in searches[:20]]
+
+    @property
+    def measured_cost(self) -> float | None:
+        return self._summed_cost / self.rounds if self.rounds else None
+
+    def remedy(self, equation: StepEquation) -> str:
+        shots = "more --shots, " if self.meter.shots else ""
+        step = "a smaller --step, " if equation.times[0] else ""
+        return (
+            f"On average the circuits measured a cost of {self.measured_cost:.2g}, where 0 is a perfect "
+            f"correction and 1 is none. Use {shots}{step}more --layers, another --optimizer or --backend,"
+        )
+
+    def state(self) -> dict[str, Any]:
+        own = {"last_angles": self._last_angles, "summed_cost": self._summed_cost}
+        return super().state() | own | {"register": (self.qubits, self.angles)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._last_angles = {qubits: np.array(angles) for qubits, angles in state["last_angles"].items()}
+        self._summed_cost, (self.qubits, self.angles) = state["summed_cost"], state["register"]
