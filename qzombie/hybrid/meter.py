@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +37,16 @@ class Meter:
             return self._call(self._in_one_job, family, angles, (len(angles), len(family), outcomes))
         batches = zip(family.circuits, family.batches(angles), strict=True)
         return np.stack([self.measure(circuit, rows, outcomes) for circuit, rows in batches], axis=1)
+
+    @contextmanager
+    def aside(self) -> Iterator[np.random.Generator]:
+        """Within this, seeds come from a stream far from the run's own, which is left as it was."""
+        own = self.rng
+        self.rng = np.random.Generator(own.bit_generator.jumped())  # type: ignore[attr-defined]
+        try:
+            yield self.rng
+        finally:
+            self.rng = own
 
     def _call(
         self, measure: Callable[..., Array], what: object, angles: Array, shape: tuple[int, ...]

@@ -1,37 +1,83 @@
-"""Measuring, once, how the backend responds around the uniform state."""
+"""Measuring, once, how the backend responds around the uniform state, and that it follows the circuit."""
+
+from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.windowed.costs import Cost, Response
 
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
 _SHOTS_PER_AMPLITUDE = 128
+_LEAST_AGREEMENT = 0.3
+# Outcomes that have nothing to do with the circuit pass each look with at most this probability.
+_CHANCE = 1e-9
+# Rows of random angles for each further look, while the evidence is too thin.
+_FURTHER_LOOKS = (16, 64, 256)
+# So that a perfect match of a few numbers, which outcomes of a few shots can give by luck, proves nothing.
+_CLOSEST_MATCH = 0.9999
+_UNRESPONSIVE = (
+    "the backend's measurements do not follow the circuit's angles, so any result would owe nothing to the "
+    "circuit. It ignores them, or noise hides them. Use another backend, or an ansatz with fewer gates."
+)
 
 
 def calibration_repeats(cost: Cost, shots: int | None) -> int:
     return math.ceil(_SHOTS_PER_AMPLITUDE * cost.ansatz.size / shots) if shots else 1
 
 
-def calibrate(cost: Cost, meter: Meter) -> Response:
+def calibrate(cost: Cost, meter: Meter, is_first: bool) -> Response:
     """Every zoomed search starts at the uniform state, so one response serves them all."""
-    from qzombie.circuits.statevector import Simulator
+    start, simulator, jobs = cost.start[None], Simulator(cost.circuit), []
 
-    start = cost.start[None]
-    measured = cost.respond(meter.measure, start, calibration_repeats(cost, meter.shots))[1]
-    # The simulated response serves this check alone.
-    ideal = cost.respond(lambda circuit, rows, _: Simulator(circuit).probabilities(rows), start)[1]
+    def measure(circuit: QuantumCircuit, rows: Array, outcomes: int) -> Array:
+        jobs.append((rows, probabilities := meter.measure(circuit, rows, outcomes)))
+        return probabilities
+
+    measured = cost.respond(measure, start, calibration_repeats(cost, meter.shots))[1]
+    # The simulation serves these checks alone.
+    ideal = cost.respond(lambda _, rows, outcomes: simulator.probabilities(rows), start)[1]
     seen, expected = (each.slopes[0, :, : cost.angle_count].ravel() for each in (measured, ideal))
-    if not _agreement(seen, expected) > 0.3:
-        raise SolverError(
-            "the backend's measurements do not follow the circuit's angles, so no step can converge. It "
-            "ignores them, or noise hides them. Use another backend, or an ansatz with fewer gates."
-        )
+    if not _agreement(seen, expected) > _LEAST_AGREEMENT:
+        raise SolverError(_UNRESPONSIVE)
+    if is_first and not _is_beyond_chance(cost, meter, simulator, *jobs[0]):
+        raise SolverError(_UNRESPONSIVE)
     # In the memory order that a checkpoint restores, since that decides how sums round.
     return Response(*map(np.ascontiguousarray, measured))
+
+
+def _is_beyond_chance(cost: Cost, meter: Meter, simulator: Simulator, rows: Array, seen: Array) -> bool:
+    """Whether the outcomes follow the circuit. On few qubits or shots, that takes further jobs."""
+    expected = simulator.probabilities(rows)
+    with meter.aside() as rng:
+        for count in _FURTHER_LOOKS:
+            if chance_of_match(seen, expected) <= _CHANCE:
+                return True
+            rows = rng.uniform(-np.pi, np.pi, (count, rows.shape[1]))
+            seen = np.vstack((seen, meter.measure(cost.circuit, rows, seen.shape[1])))
+            expected = np.vstack((expected, simulator.probabilities(rows)))
+    return chance_of_match(seen, expected) <= _CHANCE
+
+
+def chance_of_match(seen: Array, expected: Array) -> float:
+    """The one-sided p-value of the correlation between two tables of probabilities, by Student's t.
+
+    Each outcome's mean is taken out first, since a backend that ignores the angles can have any bias.
+    """
+    from scipy.special import stdtr
+
+    freedom = (len(seen) - 1) * (seen.shape[1] - 1) - 1
+    match = _agreement(*((table - table.mean(axis=0)).ravel() for table in (seen, expected)))
+    match = min(max(match, 0.0), _CLOSEST_MATCH)
+    return float(stdtr(freedom, -match * math.sqrt(freedom / (1 - match**2))))
 
 
 def _agreement(seen: Array, expected: Array) -> float:

@@ -54,6 +54,7 @@ class WindowedSolver(VariationalSolver):
             objective = self._objective(equation, x, best, scaling, trace)  # 1. Choose θ.
             with suppress(Finished):
                 self.optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
+            self.count_round(objective.evaluations)
             if objective.improved:
                 best = objective.best
             stalls = 0 if objective.made_headway else stalls + 1
@@ -76,7 +77,8 @@ class WindowedSolver(VariationalSolver):
         residual = best.residual if best else equation.residual(x)
         if not np.isfinite(residual + scaling.tolerance).all():
             raise NotConverged("the rates are infinite or undefined there. Use a smaller --step.")
-        self._calibration = self._calibration or calibrate(self.cost, self.meter)
+        if self._calibration is None:
+            self._calibration = calibrate(self.cost, self.meter, is_first=not self.meter.circuits)
         window = self.encoding.window(x, residual, scaling, self.cost.ansatz.size, self._margin)
         if window.zoomed:  # Its centre is the uniform state.
             start = np.tile(self.cost.start, (len(x), 1))
