@@ -5,7 +5,7 @@ INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constr
 .PHONY: run test lint docs
 
 run: .venv/ready
-	.venv/bin/qzombie run sizr $(ARGS)
+	.venv/bin/qzombie run sizr --cost overlaps $(ARGS)
 
 test: .venv-dev/ready
 	.venv-dev/bin/pytest --numprocesses 2 $(ARGS)

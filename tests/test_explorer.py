@@ -96,6 +96,9 @@ def test_files_models_and_the_hybrid_solver(page):
     page.get_by_role("button", name="Run hybrid solver").click()
     expect(page.get_by_text(re.compile(r"Converged.*solver error \d\.\de-0[78]"))).to_be_visible()
     assert page.evaluate(f"{MODEL}('hybrid').data.c0.at(-1)") == pytest.approx(final_s(page))
+    page.locator(".cost select").select_option("overlaps")
+    page.get_by_role("button", name="Run hybrid solver").click()
+    expect(page.get_by_text(re.compile(r"Converged.*rounds, at a measured cost of 0\.0"))).to_be_visible()
 
     page.locator(".model select").select_option("sizr")
     expect(page.get_by_text("No R0")).to_be_visible()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, SIR, manifest, trajectory
+from helpers import DATA, ROOT, SIR, manifest, trajectory
 
 import qzombie
 from qzombie.fractional.stepper import Stepper
@@ -134,10 +134,13 @@ def test_help_imports_nothing_heavy():
 
 
 def counts(folder):
-    return [(run["circuit_evaluations"], run["jobs"]) for run in manifest(folder)["runs"]]
+    keys = ("circuit_evaluations", "jobs", "rounds", "cost_evaluations", "measured_cost", "qubits")
+    return [[run[key] for key in keys] for run in manifest(folder)["runs"]]
 
 
-@pytest.mark.parametrize("flags", ["", "--block 7", "--optimizer cobyla"])
+@pytest.mark.parametrize(
+    "flags", ["", "--block 7", "--optimizer cobyla", "--cost overlaps", "--cost overlaps --block 2"]
+)
 def test_ctrl_c_leaves_a_run_that_resumes(cli, monkeypatch, flags):
     cli(f"{SAMPLED} {flags} --out whole")
     advance, calls = Stepper.advance, itertools.count(1)
@@ -209,9 +212,39 @@ def test_a_run_folder_of_format_1_resumes(cli):
     assert cli(f"{line} --out o --resume").status == 0
     assert trajectory("o").splitlines()[: len(earlier)] == earlier
     assert [run["solver_error"] < 1e-2 for run in manifest("o")["runs"]] == [True, True]
+    assert [run.get("rounds") for run in manifest("o")["runs"]] == [None, None]
 
 
 def test_a_newer_format_is_refused(cli):
     Path("o").mkdir()
     Path("o/run.json").write_text('{"format": 99}')
     assert "Upgrade qzombie" in cli(f"{QUICK} --out o --resume").err
+
+
+def test_resuming_with_an_edited_ansatz_file_is_refused(cli):
+    shutil.copy(ROOT / "circuits/tree-2q.qasm", "mine.qasm")
+    line = f"{QUICK} --order 1 --optimizer gauss-newton --ansatz mine.qasm --out o --resume"
+    assert cli(line).status == 0
+    shutil.copy(ROOT / "circuits/real-2q.qasm", "mine.qasm")
+    assert "solver.ansatz was 'a file with SHA-256" in cli(line).err
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "phrases"),
+    [
+        (
+            "--cost overlaps",
+            0,
+            ["The direction and the length of every correction", "A round&#39;s search ends"],
+        ),
+        ("--cost overlaps --backend dice", 1, ["This run is a control. The backend ignores the circuit"]),
+        ("--optimizer random --tol 1e-2", 0, ["only guesses", "kept the best candidate", "not measured"]),
+    ],
+)
+def test_a_report_says_what_the_circuits_did(cli, flags, status, phrases):
+    result = cli(f"run sizr --backend native --order 0.9 --end 0.2 {flags} --out o")
+    assert result.status == status and ("is a control" in result.err) == (flags != "--cost overlaps")
+    page, (run,) = Path("o/report.html").read_text(), manifest("o")["runs"]
+    counts = [f"{run[key]:,}</td>" for key in ("rounds", "cost_evaluations", "circuit_evaluations")]
+    assert [phrase for phrase in (*phrases, *counts) if phrase not in page] == []
+    assert run["measured_cost"] is None or f"{run['measured_cost']:.3f}</td>" in page

@@ -1,4 +1,5 @@
 import csv
+import math
 import multiprocessing
 import os
 import shutil
@@ -6,12 +7,12 @@ import signal
 from pathlib import Path
 
 import pytest
-from helpers import DATA
+from helpers import DATA, ROOT, model
 
 import qzombie
 from qzombie.runs.outputs import OutputFolder
 from qzombie.sweeps.study import read_study
-from qzombie.sweeps.sweep import sweep
+from qzombie.sweeps.sweep import run_case, sweep
 
 STUDY = """
 scenario = "sizr"
@@ -134,3 +135,30 @@ def test_cases_of_format_1_are_not_run_again(cli):
 def test_text_in_a_table_is_no_formula():
     OutputFolder(Path()).write_table("t.csv", ["a", "b"], [["=1+1", -2.0]])
     assert Path("t.csv").read_text() == "a,b\n'=1+1,-2.0\n"
+
+
+def test_a_row_has_the_peak_but_no_figures_from_part_of_a_run():
+    hump = run_case(model({"x": "-x", "y": "x - y"}, {"x": 1, "y": 0}, 3).replace(method="adaptive"))
+    assert (hump["peak_y"], hump["final_y"]) == pytest.approx((math.exp(-1), 3 * math.exp(-3)))
+    blown_up = run_case(model("x^2", 1, 2, 0.01).replace(method="implicit"))
+    assert blown_up["status"] != "converged" and blown_up["error"] is None and "final_x" not in blown_up
+
+
+def test_a_case_is_new_once_its_ansatz_file_has_changed():
+    Path("s.toml").write_text('scenario = "sirs"\n[grid]\nansatz = ["mine.qasm"]')
+    keys = set()
+    for name in ("tree", "real", "tree"):
+        shutil.copy(ROOT / f"circuits/{name}-2q.qasm", "mine.qasm")
+        keys.add(read_study(Path("s.toml")).cases[0].key)
+    assert len(keys) == 2
+
+
+def test_costs_and_their_own_settings_in_one_grid(cli):
+    grid = '[grid]\ncost = ["amplitudes", "overlaps"]\nfirst_angles = ["last", "random"]'
+    Path("s.toml").write_text(f'scenario = "sirs"\n[settings]\nbackend = "native"\nend = 2\n{grid}')
+    assert cli("sweep s.toml --out o --workers 1 --no-report").status == 1
+    decoded, refused, last, fresh = rows("o")
+    assert decoded["status"] == last["status"] == fresh["status"] == "converged"
+    assert "has no meaning under --cost amplitudes" in refused["status"]
+    assert decoded["measured_cost"] == "" and float(last["measured_cost"]) < 0.05
+    assert 0 < int(last["rounds"]) < int(last["cost_evaluations"]) != int(fresh["cost_evaluations"])

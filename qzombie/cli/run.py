@@ -46,6 +46,8 @@ def execute(args: Namespace) -> int:
 def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
     scenario = folder.scenario
     say(_headline(scenario))
+    for control in scenario.settings.controls():
+        note(f"note: this run is a control. {control}")
     try:
         with progress_bars([f"order {order_label(order)}" for order in scenario.orders]) as progress:
             solutions = run_orders(folder, workers, progress, device)
@@ -66,9 +68,8 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
 
 def _headline(scenario: Scenario) -> str:
     used = scenario.settings.used()
-    parts = [
-        f"{key} {used[key]}" for key in ("method", "scheme", "backend", "optimizer", "shots") if key in used
-    ]
+    keys = ("method", "scheme", "cost", "backend", "optimizer", "shots")
+    parts = [f"{key} {used[key]}" for key in keys if key in used]
     span = f"t to {scenario.end:g} by {scenario.step:g}"
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
 

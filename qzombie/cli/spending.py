@@ -82,8 +82,9 @@ def _estimate(scenario: Scenario) -> int:
     print_table(["order", "jobs", "shots", "processor seconds"], rows)
     if qpu_seconds(jobs, shots) > (cap := _cap(scenario)):
         note(
-            f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. To spend less, use "
-            "--block, fewer --shots or a larger --tol, as experiments/hardware.toml does."
+            f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. "
+            "experiments/hardware.toml spends far less, with --cost amplitudes, a wide --block, few --shots "
+            "and a larger --tol."
         )
     failed = [run for run in runs if not run.statistics.converged]
     for run in failed:

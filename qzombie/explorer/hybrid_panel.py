@@ -15,7 +15,7 @@ from qzombie.common.errors import InputError, SolverError
 from qzombie.explorer.widgets import Complaint, label, wrapping
 from qzombie.models.scenario import Scenario
 from qzombie.parts.backends import installed_simulators
-from qzombie.parts.hybrid import ANSATZES, OPTIMIZERS
+from qzombie.parts.hybrid import ANSATZES, COSTS, OPTIMIZERS
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import Statistics
 from qzombie.solving.solve import attempt
@@ -23,7 +23,12 @@ from qzombie.solving.solve import attempt
 
 def menus() -> dict[str, list[str]]:
     """What the page offers of each kind of part."""
-    return {"backend": installed_simulators(), "ansatz": ANSATZES.names, "optimizer": OPTIMIZERS.names}
+    return {
+        "cost": COSTS.names,
+        "backend": installed_simulators(),
+        "ansatz": ANSATZES.names,
+        "optimizer": OPTIMIZERS.names,
+    }
 
 
 class _Cancellable:
@@ -32,9 +37,15 @@ class _Cancellable:
         self.default_shots = getattr(self._backend, "default_shots", None)
 
     def measure(self, circuit: Any, angles: Array, shots: int | None, seed: int) -> Array:
+        return self._unless_cancelled().measure(circuit, angles, shots, seed)
+
+    def measure_family(self, family: Any, angles: Array, shots: int | None, seed: int) -> Array:
+        return self._unless_cancelled().measure_family(family, angles, shots, seed)
+
+    def _unless_cancelled(self) -> Any:
         if self._cancelled.is_set():
             raise SolverError("cancelled")
-        return self._backend.measure(circuit, angles, shots, seed)
+        return self._backend
 
 
 class HybridPanel:
@@ -135,5 +146,8 @@ def _summary(run: Statistics) -> str:
         "discretization": run.errors.get("discretization_error"),
     }
     errors = ", ".join(f"{name} error {value:.1e}" for name, value in parts.items() if value is not None)
-    circuits = run.hybrid.circuit_evaluations if run.hybrid else 0
-    return f"Converged (circles): {errors}; {circuits:,} circuit evaluations."
+    assert run.hybrid
+    effort = f"{run.hybrid.circuit_evaluations:,} circuit evaluations in {run.hybrid.rounds:,} rounds"
+    if run.hybrid.measured_cost is not None:
+        effort += f", at a measured cost of {run.hybrid.measured_cost:.3f}"
+    return f"Converged (circles): {errors}; {effort}."

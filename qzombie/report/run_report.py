@@ -10,7 +10,7 @@ from qzombie.parts.backends import backend_name
 from qzombie.parts.operators import OPERATORS
 from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
-from qzombie.report.tables import runs_table
+from qzombie.report.tables import effort_table, runs_table
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import MAX_PANELS
@@ -28,12 +28,19 @@ _SPLIT = (
     " Solver error is what circuits, shots and noise cost: the hybrid result against Newton's method on the "
     "same scheme and mesh. Discretization error is Newton's result against the reference."
 )
+_EFFORT = (
+    "A round is one search of the angles, and an evaluation is the cost at one set of them. Circuits are "
+    "counted as a device would run them. The measured cost is the share of the squared residual that a "
+    "round's correction leaves, by the circuits' own estimate, as a mean over the rounds."
+)
 
 
 def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequence[Solution]) -> Path:
     method = scenario.settings.chosen_method
     page = Page(scenario.name, ". ".join(filter(None, (scenario.description, scenario.source))))
     _verdict(page, scenario, solutions)
+    for control in scenario.settings.controls():
+        page.verdict("note", f"This run is a control. {control}")
     page.table(*runs_table([solution.statistics for solution in solutions]))
     page.heading("Compartments")
     caption = f"Each compartment against time, under the {OPERATORS[scenario.operator].title} derivative."
@@ -64,7 +71,7 @@ def _where(scenario: Scenario, solution: Solution) -> str:
     name, place = backend_name(settings.backend), f"the backend {settings.backend}"
     if name and name.is_paid:
         place = f"the IBM device {solution.statistics.device}"
-    elif name and name.is_simulator:
+    elif name and name.is_simulator and not name.kind.control:
         place += " (a simulator)"
     return f"the hybrid algorithm on {place}, with {settings.used()['optimizer']}"
 
@@ -112,12 +119,12 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
     from qzombie.hybrid.assembly import assemble
 
     page.heading("The variational loop")
-    page.text(
-        "Every state above was decoded from the backend's measurements. The memory of the fractional "
-        "derivative stays classical, and at this size there is no quantum speed-up."
-    )
     formulation = assemble(make_problem(scenario, scenario.orders[0]), scenario.settings).formulation
+    page.text(f"The circuits {formulation.circuit_work}")
+    page.text(f"The classical side {formulation.classical_work} There is no quantum speed-up.")
     efforts = {order_label(each.order): each.statistics.hybrid for each in solutions}
+    page.table(*effort_table({label: effort for label, effort in efforts.items() if effort}))
+    page.text(_EFFORT)
     if traced := [
         (label, effort, effort.descent) for label, effort in efforts.items() if effort and effort.descent
     ]:

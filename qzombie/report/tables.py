@@ -1,10 +1,10 @@
 """Tables that the terminal and the reports share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qzombie.results.orders import order_label
-from qzombie.results.statistics import CONVERGED, Statistics
+from qzombie.results.statistics import CONVERGED, HybridEffort, Statistics
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -13,6 +13,8 @@ _RUN_COLUMNS = {
     "discretization_error": ("discretization error", ".1e"),
     "error": ("total error", ".1e"),
     "residual_cost": ("final cost", ".0e"),
+    "measured_cost": ("measured cost", ".3f"),
+    "rounds": ("rounds", ","),
     "circuit_evaluations": ("circuit evaluations", ","),
     "shots": ("shots", ","),
     "jobs": ("jobs", ","),
@@ -41,6 +43,7 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
     entries = [run.to_dict() | ({} if run.converged else {"residual_cost": None}) for run in runs]
     keys = [key for key in _RUN_COLUMNS if any(entry.get(key) is not None for entry in entries)]
     hidden = ["error"] if "discretization_error" in keys else []
+    hidden += ["residual_cost"] if "measured_cost" in keys else ["rounds"]
     hidden += [] if any(run.hybrid and run.hybrid.shots for run in runs) else ["shots", "jobs"]
     keys = [key for key in keys if key not in hidden]
     rows: list[list[Any]] = [
@@ -49,3 +52,14 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
         for run, entry in zip(runs, entries, strict=True)
     ]
     return ["order", "status", *(_RUN_COLUMNS[key][0] for key in keys)], rows
+
+
+def effort_table(efforts: Mapping[str, HybridEffort]) -> Table:
+    """What the hybrid algorithm used, by the order's label."""
+    header = ["order", "qubits", "rounds", "evaluations", "circuits measured", "jobs", "halved blocks"]
+    rows = []
+    for label, used in efforts.items():
+        counts = (used.rounds, used.cost_evaluations, used.circuit_evaluations, used.jobs, used.halved_blocks)
+        cost = "not measured" if used.measured_cost is None else f"{used.measured_cost:.3f}"
+        rows.append([label, used.qubits, *counts, cost])
+    return [*header, "measured cost"], rows

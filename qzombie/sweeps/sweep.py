@@ -21,7 +21,10 @@ from qzombie.sweeps.study import Study
 Row = dict[str, Any]
 
 _ERRORS = ("error", "solver_error", "discretization_error")
-COLUMNS = ("status", *_ERRORS, "circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds")
+COLUMNS = (
+    *("status", *_ERRORS, "circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds"),
+    *("rounds", "cost_evaluations", "measured_cost", "halved_blocks"),
+)
 _MAX_COMPARTMENT_COLUMNS = 16
 _MAX_CRASHES = 3
 _CRASHED = "the worker running this case was killed repeatedly. Run it alone with `qzombie run`."

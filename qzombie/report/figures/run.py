@@ -16,6 +16,8 @@ from qzombie.results.solution import Solution
 from qzombie.results.statistics import Descent
 
 _ROUNDING = 1e-16
+# Shot noise can take a measured cost below 0, which a logarithmic axis cannot show.
+_SMALLEST_COST = 1e-3
 
 
 def error_curves(solution: Solution) -> dict[str, Array]:
@@ -53,6 +55,34 @@ def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Pl
 
 
 def descent_figure(descent: Descent, names: Sequence[str]) -> Plot:
+    return (_rounds_figure if "measured" in descent else _candidates_figure)(descent, names)
+
+
+def _rounds_figure(descent: Descent, names: Sequence[str]) -> Plot:
+    figure, (measured, remaining) = panels(2)
+    done = 0
+    for number, costs in enumerate(descent["measured"]):
+        jobs = done + np.arange(1, len(costs) + 1)
+        shown = np.clip(costs, _SMALLEST_COST, None)
+        measured.plot(jobs, shown, ".", color="#9aa3ad", markersize=3, label="" if number else "each job")
+        label = "" if number else "best of the round"
+        measured.step(jobs, np.minimum.accumulate(shown), where="post", color=PALETTE[0], label=label)
+        done += len(costs)
+    residuals = np.maximum(np.sqrt(descent["cost"]), _ROUNDING)
+    for name, column, colour in zip(names, residuals.T, PALETTE, strict=False):
+        remaining.plot(column, ".-", color=colour, linewidth=1.2, label=f" {name}")
+    title(measured, "Cost, as the circuits measured it")
+    measured.set(xlabel="job", ylabel="share of the squared residual left")
+    title(remaining, "Residual after each correction")
+    remaining.set(xlabel="round", ylabel="share of the compartment's size")
+    for panel in (measured, remaining):
+        panel.set_yscale("log")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.legend(fontsize=9, ncols=2, loc="lower left", edgecolor="none")
+    return figure
+
+
+def _candidates_figure(descent: Descent, names: Sequence[str]) -> Plot:
     costs = np.maximum(np.array(descent["cost"], dtype=float), 1e-40)
     totals = costs.sum(axis=1)
     evaluations, lowest = np.arange(1, len(totals) + 1), np.minimum.accumulate(totals)
