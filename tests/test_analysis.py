@@ -222,3 +222,8 @@ def test_plots_show_the_computed_values():
     assert fall == pytest.approx([math.log(2), math.log(2) / 2])
     labels = {text.get_text() for text in report.flow_diagram(EQUATIONS).axes[0].texts}
     assert {"S", "E", "I", "R", "E·sigma", "I·gamma"} <= labels
+
+
+def test_a_threshold_says_which_side_is_stable():
+    assert "stable for gamma above 1.66334" in threshold("sir-boarding-school", "gamma").description
+    assert "stable for beta below 0.00057798" in threshold("sir-boarding-school", "beta").description

@@ -5,6 +5,7 @@ import pytest
 from helpers import model
 
 import qzombie
+from qzombie.parts.methods import METHODS
 from qzombie.report.figures.run import errors_figure
 
 
@@ -25,3 +26,21 @@ def test_each_error_is_plotted_against_its_own_reference():
     exact = np.exp(-newton.t[1:])
     assert discretization == pytest.approx(np.abs(newton["x"][1:] - exact) / exact[0], rel=1e-5)
     assert solver.max() < 1e-5 and discretization.max() > 1e-2
+
+
+@pytest.mark.parametrize(("inflow", "warned"), [(1, False), (3, True)])
+def test_an_empty_compartment_that_jumps_by_a_hundredth_of_everyone_is_warned_of(inflow, warned):
+    scenario = model({"x": "0", "y": str(inflow)}, {"x": 100, "y": 0})
+    expected = [f"the initial jump is large: y from 0 to {inflow / 2}. --operator caputo has no jump."]
+    assert qzombie.solve(scenario, method="adaptive", order=0.5).stats["warnings"] == expected * warned
+
+
+def test_a_reference_that_stops_early_checks_nothing(monkeypatch):
+    def stopping(problem, settings, record):
+        record.extend(problem.initial[None])
+        raise qzombie.SolverError("it gave up")
+
+    monkeypatch.setitem(METHODS.entries, "adaptive", METHODS["adaptive"]._replace(solve=stopping))
+    stats = qzombie.solve(model("-x", 1), method="implicit").stats
+    assert stats["error"] is None
+    assert stats["warnings"] == ["the result is unchecked, since the adaptive reference failed: it gave up"]

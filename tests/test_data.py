@@ -206,3 +206,8 @@ def test_any_file_is_read_or_refused_cleanly(body):
         assert np.all(np.diff(read(b"time;n\n" + body, "n").t) > 0)
     except InputError as error:
         assert str(error).startswith("d.csv")
+
+
+@pytest.mark.parametrize("text", ["-1.5", "−1.5", '="-1.5"', "'-15e-1"])
+def test_a_negative_number_as_people_write_it(text):
+    assert parse_number(text, "point") == -1.5

@@ -177,3 +177,10 @@ def test_the_command_writes_a_scenario_that_runs(cli):
     assert "<img" in Path("o/report.html").read_text()
     assert cli("run o/fitted.toml --backend native --optimizer gauss-newton --no-report").status == 0
     assert cli(line).status == 2
+
+
+def test_residuals_that_run_in_streaks_are_warned_of():
+    for wobble, warned in ((np.sin(T / 3), True), ((-1) ** T, False)):
+        data = pd.DataFrame({"t": T, "y": 1000 * np.exp(-0.1 * T) + 9 * wobble})
+        found = qzombie.fit(DECAY, data, observe={"A": "y"}, free="k", starts=1)
+        assert any("run in streaks" in warning for warning in found.warnings) == warned

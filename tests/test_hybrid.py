@@ -242,3 +242,22 @@ def test_progress_rises_steadily_to_one():
     shares = []
     qzombie.solve("sizr", end=1, backend="native", optimizer="gauss-newton", progress=shares.append)
     assert shares[-1] == 1 and 0 < np.diff(shares).min() <= np.diff(shares).max() < 0.05
+
+
+def test_under_l1_a_long_run_tightens_its_steps():
+    flags = {"backend": "native", "optimizer": "gauss-newton", "scheme": "l1", "shots": 256}
+    stats = qzombie.solve(model("-x", 1, 25, 0.01), **flags).stats
+    assert stats["residual_cost"] ** 0.5 <= 1.01 * 2.5e-5 / 2500
+
+
+def test_biased_noise_can_stop_a_run():
+    class Relaxing:
+        """Most shots decay to all zeros."""
+
+        inner = get_backend("native")
+
+        def measure(self, circuit, angles, shots, seed):
+            return 0.2 * self.inner.measure(circuit, angles, shots, seed) + 0.8 * np.eye(4)[0]
+
+    with pytest.raises(SolverError, match="did not converge"):
+        qzombie.solve("sizr", order=0.9, end=1, backend=Relaxing(), shots=4096)

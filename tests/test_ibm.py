@@ -17,6 +17,7 @@ from qzombie.backends.ibm import backend as ibm_backend
 from qzombie.circuits import layered_ansatz
 from qzombie.circuits.family import Family
 from qzombie.circuits.lowering import Gate, gate_list
+from qzombie.runs.rehearsal import rehearse
 
 HARDWARE = ROOT / "experiments/hardware.toml"
 SHORT = f"run {HARDWARE} --end 0.2 --order 1 --tol 1e-2 --shots 256 --no-report --out o"
@@ -215,3 +216,28 @@ def test_overwriting_keeps_the_paid_jobs(cli, service):
     paid = len(service.submitted)
     assert cli(f"{REAL} --overwrite").status == 0
     assert len(list(Path("o/jobs-earlier-1").glob("job-*"))) == paid
+
+
+def test_a_failed_jobs_time_counts_against_what_the_next_may_use(cli, service):
+    service.charge, service.result_faults[1] = 10.0, [runtime.RuntimeJobFailureError("error 1520")]
+    assert cli(REAL).status == 1 and cli(f"{REAL} --resume").status == 0
+    allowed = [job.options["max_execution_time"] for job in service.submitted]
+    assert allowed == [600 - 10 * earlier for earlier in range(len(allowed))] and len(allowed) > 2
+
+
+@pytest.mark.parametrize(
+    ("backend", "place"), [("ibm:ibm_fez", "the IBM device ibm_fez"), ("ibm:fake_manila", "(a simulator)")]
+)
+def test_the_report_tells_a_device_from_a_simulator(cli, service, backend, place):
+    assert cli(f"{SHORT.replace('--no-report', '')} --backend {backend} --yes").status == 0
+    assert place in Path("o/report.html").read_text()
+
+
+def test_a_rehearsal_has_the_noise_that_it_states(cli):
+    flags = "--cost overlaps --optimizer rotosolve --shots 100000 --order 0.9 --end 0.2 --tol 1e-2"
+    assert "with 10% depolarization" in cli(f"run sizr {flags} --dry-run").out
+    scenario = qzombie.load("sizr").replace(
+        cost="overlaps", optimizer="rotosolve", order=0.9, end=0.2, tol=1e-2
+    )
+    # An overlap of 1 is then seen as 0.925 at best.
+    assert rehearse(scenario.replace(shots=100_000))[0].stats["measured_cost"] > 0.07
