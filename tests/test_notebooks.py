@@ -4,7 +4,7 @@ from helpers import ROOT
 from nbclient import NotebookClient
 
 EXPECTED = {
-    "1-the-quantum-paper": (3, "solver error"),
+    "1-the-quantum-paper": (3, "tenfold smaller: True", "solver error", "'dice'} fails", "'frozen'} fails"),
     "2-your-own-model": (3, "R0 = beta/gamma = 6"),
     "3-your-own-ansatz": (1, "nothing was submitted"),
 }
@@ -15,6 +15,7 @@ def test_notebooks_run_and_show_each_figure_once(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = NotebookClient(nbformat.read(path, 4), timeout=200).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    figures, text = EXPECTED[path.stem]
+    figures, *texts = EXPECTED[path.stem]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
-    assert text in str(outputs)
+    printed = "".join(output.get("text", "") + str(output.get("data", "")) for output in outputs)
+    assert [text for text in texts if text not in printed] == []
