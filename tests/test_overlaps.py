@@ -62,7 +62,7 @@ def test_other_models_operators_and_schemes(name, operator, scheme, block):
 @pytest.mark.parametrize("block", [1, 4])
 def test_a_state_at_rest_stays_exactly_so(block):
     solution = qzombie.solve("sir-boarding-school", set={"I": 0}, order=0.5, shots=99, block=block, **USUAL)
-    assert (solution.y == [762, 0, 0]).all()
+    assert (solution.y == [762, 0, 0]).all() and solution.stats["measured_cost"] == 0
 
 
 def test_an_empty_unstable_compartment_stays_empty_beside_one_that_moves():

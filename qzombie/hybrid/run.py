@@ -34,7 +34,7 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
     if effort.failed_steps:
         raise SolverError(
             f"{effort.failed_steps} steps did not converge, the first at t = {effort.first_failed_step:.6g}, "
-            "and their best states were kept. Run without --keep-going for the cause and a remedy."
+            "and were kept as they stood. Run without --keep-going for the cause and a remedy."
         )
 
 

@@ -42,7 +42,8 @@ class MeasuredResidual:
         self._gram[places[:, None], places] = system.matrix.T @ system.matrix
         self._g[places] = system.matrix.T @ system.right
         self._g_squared = float(self._g @ self._g)
-        self._gain = self._g_squared / (float(system.right @ system.right) or 1.0)
+        self._r_squared = float(system.right @ system.right)
+        self._gain = self._g_squared / (self._r_squared or 1.0)
         self._overlap_angles = -tree_angles(self._g[: 2**used_qubits])
         masks = np.union1d(0, np.bitwise_xor(*self._gram.nonzero()))
         self._pairing = pairing_for(ansatz, used_qubits, tuple(masks.tolist()))
@@ -80,7 +81,7 @@ class MeasuredResidual:
         # ψ and −ψ are one state, so no measurement can give the sign.
         length = math.copysign(math.sqrt(self._g_squared * overlap) / norm, state @ self._g)
         move = length * self._radius * state[places].reshape(self._radius.shape)
-        return Correction(move, 1 - self._gain * overlap / norm)
+        return Correction(move, 1 - self._gain * overlap / norm if self._r_squared else 0.0)
 
     def _measure(self, pairing: Pairing, gate_angles: Array) -> Array:
         family = pairing.family

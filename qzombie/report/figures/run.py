@@ -78,7 +78,9 @@ def _rounds_figure(descent: Descent, names: Sequence[str]) -> Plot:
     for panel in (measured, remaining):
         panel.set_yscale("log")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        panel.legend(fontsize=9, ncols=2, loc="lower left", edgecolor="none")
+        low, high = panel.get_ylim()
+        panel.set_ylim(low * (low / high) ** 0.2, high)  # Room for the legend.
+        panel.legend(frameon=False, fontsize=9, ncols=2, loc="lower left")
     return figure
 
 
