@@ -37,10 +37,11 @@ def work_against_precision(quick: bool) -> None:
         call = partial(qzombie.solve, SIR, method=method, check=False, **flags)
         seconds, solution = timed(call, 1 if quick else repeats)
         curves[method].append((seconds, np.abs(solution.y - truth(solution.t)).max()))
-    peer_seconds, peer_error = curves["pycaputo Trapezoidal"][-1]
-    seconds, error = next(point for point in curves["adaptive"] if point[1] <= peer_error)
-    print(f"pycaputo, {steps[-1]:,} steps: {peer_seconds:.2f} s, off by {peer_error:.1e} persons")
-    print(f"adaptive: {1000 * seconds:.2f} ms, off by {error:.1e}: {peer_seconds / seconds:.0f} times faster")
+    for count, (peer_seconds, peer_error) in zip(steps, curves["pycaputo Trapezoidal"], strict=True):
+        seconds, error = next(point for point in curves["adaptive"] if point[1] <= peer_error)
+        print(f"pycaputo, {count:,} steps: {peer_seconds:.2f} s, off by {peer_error:.1e} persons")
+        ours = f"{1000 * seconds:.2f} ms, off by {error:.1e}"
+        print(f"  adaptive: {ours}: {peer_seconds / seconds:.0f} times faster")
 
     figure, (axes,) = panels(1, size=(6.4, 3.6))
     for (name, points), colour in zip(curves.items(), PALETTE[2::-1], strict=True):

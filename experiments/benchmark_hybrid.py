@@ -1,19 +1,28 @@
-"""The hybrid solver on Aer, against its own bare Aer calls and against the native backend."""
+"""The hybrid solver on Aer: the main job against the default one, and against its own bare Aer calls."""
 
-import resource
-import sys
+import tempfile
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
 from qiskit_aer import AerSimulator
-from timing import is_quick, timed
+from timing import is_quick, python, timed
 
 import qzombie
+from qzombie.backends import get_backend
+from qzombie.backends.lockstep import in_lockstep
 
 
-def main() -> None:
-    quick = is_quick(__doc__)
-    scenario = qzombie.load("sizr").replace(order=0.9, **({"end": 0.2, "tol": 0.1} if quick else {}))
+def whole_job(cost: str, flags: dict[str, float]) -> float:
+    """The seconds of `qzombie run sizr` on two workers, with its imports, references and report."""
+    words = [f"--{name}={value}" for name, value in flags.items()]
+    with tempfile.TemporaryDirectory() as out:
+        command = ("-m", "qzombie", "run", "sizr", f"--cost={cost}", "--workers=2", f"--out={out}", *words)
+        return timed(lambda: python(*command))[0]
+
+
+def bare_calls(scenario: qzombie.Scenario) -> tuple[float, int]:
+    """The seconds and the number of one worker's Aer calls, replayed with nothing between them."""
     calls: list[tuple[Any, ...]] = []
     run = AerSimulator.run
 
@@ -21,22 +30,28 @@ def main() -> None:
         calls.append((arguments, options))
         return run(*arguments, **options)
 
+    def solve(order: float, backend: Any) -> None:
+        qzombie.solve(scenario, order=order, backend=backend)
+
     def replay() -> None:
         for arguments, options in calls:
             run(*arguments, **options).result()
 
-    # This first run also compiles whatever is not cached.
     with patch.object(AerSimulator, "run", recording):
-        qzombie.solve(scenario, backend="aer")
-    aer, _ = timed(lambda: qzombie.solve(scenario, backend="aer"))
-    bare, _ = timed(replay)
-    native, _ = timed(lambda: qzombie.solve(scenario, backend="native"), 1 if quick else 5)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    print(f"run on Aer: {aer:.1f} s, {aer / bare:.2f} times its {len(calls):,} bare calls ({bare:.1f} s)")
-    print(f"run on native: {native:.2f} s, {aer / native:.1f} times faster")
-    print(f"peak memory, with the recorded calls: {megabytes:.0f} MB")
+        in_lockstep(get_backend("aer"), [partial(solve, order) for order in scenario.orders[::2]])
+    return timed(replay)[0], len(calls)
+
+
+def main() -> None:
+    quick = is_quick(__doc__)
+    flags = {"end": 0.2, "tol": 0.5, "order": 1} if quick else {}
+    scenario = qzombie.load("sizr").replace(cost="overlaps", **flags)
+    # First, since it also compiles whatever is not cached.
+    bare, calls = bare_calls(scenario)
+    default, main_job = whole_job("amplitudes", flags), whole_job("overlaps", flags)
+    print(f"qzombie run sizr: {default:.1f} s")
+    print(f"with --cost overlaps: {main_job:.1f} s, {main_job / default:.2f} times as long")
+    print(f"that is {main_job / bare:.2f} times a worker's {calls:,} bare Aer calls ({bare:.1f} s)")
 
 
 if __name__ == "__main__":

@@ -96,6 +96,14 @@ def test_benchmarks_run(name, monkeypatch, capsys):
     assert " times " in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("name", ["controls", "scaling"])
+def test_studies_run(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    monkeypatch.setattr(sys, "argv", [name, "--quick"])
+    runpy.run_path(str(ROOT / f"experiments/study_{name}.py"), run_name="__main__")
+    assert Path(f"results/{name}.png").stat().st_size > 10_000
+
+
 def test_every_flag_model_and_public_name_is_documented():
     text = {page.stem: page.read_text() for page in PAGES}
     for command in build_parser()._subparsers._group_actions[0].choices.values():
