@@ -26,7 +26,21 @@ from qzombie.parts.hybrid import FIRST_ANGLES
 MAX_ROUNDS = 40
 # It gives up after this many rounds that each do not gain this many digits, summed over the unknowns.
 _MAX_STALLS, _HEADWAY_DIGITS = 10, 0.05
+# A mean cost of this share of a random state's is no better than chance.
 _NEARLY = 0.9
+
+
+class _Headway:
+    def __init__(self, around: Linearization) -> None:
+        self._fewest_missing, self.stalls = around.digits_missing, 0
+
+    def was_made(self, around: Linearization) -> bool:
+        """Whether the latest round gained on the best so far. One that did not counts as a stall."""
+        if (missing := around.digits_missing) < self._fewest_missing - _HEADWAY_DIGITS:
+            self._fewest_missing = missing
+            return True
+        self.stalls += 1
+        return False
 
 
 class OverlapSolver(VariationalSolver):
@@ -52,7 +66,7 @@ class OverlapSolver(VariationalSolver):
         register, x = self._open_register(len(guess)), guess
         around = Linearization(equation, x, self.peak, self.tolerance)
         errors, searches = [around.relative_errors], []
-        fewest_missing, stalls, went_badly = around.digits_missing, 0, False
+        headway, went_badly = _Headway(around), False
         for _ in range(MAX_ROUNDS):
             residual = MeasuredResidual(around.system(), register, self.meter)
             objective = self._objective(residual, went_badly)  # 1. Choose θ.
@@ -65,27 +79,24 @@ class OverlapSolver(VariationalSolver):
             around = Linearization(equation, x, self.peak, self.tolerance)
             errors.append(around.relative_errors)
             searches.append(objective.costs)
-            made_headway = around.digits_missing < fewest_missing - _HEADWAY_DIGITS
-            fewest_missing = around.digits_missing if made_headway else fewest_missing
-            stalls += not made_headway
             # New angles get a search out of a local minimum. They must not stand in for a search.
-            went_badly = objective.has_turned and not made_headway
-            if around.converged or stalls >= _MAX_STALLS:  # 5. Repeat until the residual is small.
+            went_badly = not headway.was_made(around) and objective.has_turned
+            if around.converged or headway.stalls >= _MAX_STALLS:  # 5. Repeat until the residual is small.
                 break
-        try:
-            self.conclude(equation, x, around.relative_errors, around.converged)
-        except NotConverged as failure:
-            # Asking again and again would let a circuit that does nothing get through by luck.
-            if len(x) == 1 and self._is_no_better_than_chance(register):
-                raise Hopeless(str(failure)) from None
-            raise
+        self._accept(equation, x, around, register)
         if self.is_traced(equation):
             self._trace(equation, errors, searches)
         return x
 
-    def _is_no_better_than_chance(self, register: Register) -> bool:
-        of_a_random_state = 1 - 1 / register.ansatz.size
-        return (self.measured_cost or 0) >= _NEARLY * of_a_random_state
+    def _accept(self, equation: StepEquation, x: Array, around: Linearization, register: Register) -> None:
+        try:
+            self.conclude(equation, x, around.relative_errors, around.converged)
+        except NotConverged as failure:
+            cost_of_a_random_state = 1 - 1 / register.ansatz.size
+            # Asking again and again would let a circuit that does nothing get through by luck.
+            if len(x) == 1 and (self.measured_cost or 0) >= _NEARLY * cost_of_a_random_state:
+                raise Hopeless(str(failure)) from None
+            raise
 
     def _open_register(self, steps: int) -> Register:
         register = self._register_for(steps)
