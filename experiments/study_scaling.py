@@ -4,26 +4,12 @@ import numpy as np
 from cases import converged, outcomes, save
 from timing import is_quick
 
-from qzombie.backends import get_backend
 from qzombie.results.plotting import PALETTE, Plot, title
+from qzombie.runs.rehearsal import DepolarizedBackend
 
 # 64 steps of the mesh, so that the widest block is filled.
 SHARED = {"scenario": "sizr", "order": 0.9, "end": 3.2, "tol": 1e-5, "cost": "overlaps", "backend": "native"}
 TREE = {"ansatz": "tree", "first_angles": "uniform"}
-
-
-class Depolarized:
-    """Every circuit's outcome is uniform with probability `share`."""
-
-    measure = None
-
-    def __init__(self, share: float) -> None:
-        self.share, self.exact = share, get_backend("native")
-
-    def measure_family(self, family, angles, shots, seed):
-        exact = self.exact.measure_family(family, angles, None, seed)
-        noisy = (1 - self.share) * exact + self.share / exact.shape[-1]
-        return np.random.default_rng(seed).multinomial(shots, noisy) / shots
 
 
 def curves(quick: bool) -> dict[tuple[str, str], dict[float, list[dict]]]:
@@ -46,7 +32,7 @@ def curves(quick: bool) -> dict[tuple[str, str], dict[float, list[dict]]]:
         flags = {"optimizer": optimizer}
         found["shots", optimizer] = {n: seeded(flags | {"shots": n}) for n in (4, 16, 64, 256, 1024, 4096)}
         found["depolarization", optimizer] = {
-            share: seeded(flags | {"shots": 1024, "backend": Depolarized(share)})
+            share: seeded(flags | {"shots": 1024, "backend": DepolarizedBackend(share)})
             for share in (0, 0.2, 0.4, 0.6, 0.8, 0.9)
         }
     return {key: dict(list(points.items())[:1]) if quick else points for key, points in found.items()}

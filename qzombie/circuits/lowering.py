@@ -162,3 +162,14 @@ def shifted(rows: Array) -> Array:
     """Each row with every angle in turn moved by +π/2, then by −π/2: rows × 2 × angles × angles."""
     turn = np.pi / 2 * np.eye(rows.shape[1])
     return rows[:, None, None, :] + np.array((turn, -turn))
+
+
+def with_shifts(row: Array) -> Array:
+    """One row of gate angles, followed by the rows that the parameter-shift rule needs."""
+    return np.vstack((row, shifted(row).reshape(-1, row.shape[1])))
+
+
+def shift_slopes(values: Array) -> Array:
+    """The slopes by each gate's angle, from the expectation values at the rows of `with_shifts`."""
+    up, down = np.split(values[1:], 2)
+    return (up - down) / 2

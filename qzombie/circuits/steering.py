@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from qzombie.circuits.ansatz import Ansatz
-from qzombie.circuits.lowering import shifted
+from qzombie.circuits.lowering import shift_slopes, with_shifts
 from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
@@ -45,11 +45,9 @@ class SteeredAnsatz:
 
     def _response(self, row: Array) -> tuple[Array, Array]:
         """How far the probabilities are from uniform, as a share of it, and their slopes."""
-        angles = self.lowered.angles(row[None])
-        rows = np.vstack((angles, shifted(angles).reshape(-1, angles.shape[1])))
+        rows = with_shifts(self.lowered.angles(row[None]))
         shares = self.size * self.simulator.probabilities(rows)[:, : self.amplitudes]
-        up, down = np.split(shares[1:], 2)
-        return shares[0] - 1, (up - down).T / 2 @ self.lowered.angles.jacobian(row)
+        return shares[0] - 1, shift_slopes(shares).T @ self.lowered.angles.jacobian(row)
 
     def _find_uniform(self) -> Array:
         """Of several uniform states, the one whose weakest direction responds best."""

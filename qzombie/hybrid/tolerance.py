@@ -16,3 +16,8 @@ def sizes_and_tolerances(x: Array, coupling: Array, peak: Array, tol: float) -> 
     # A compartment must be fine enough for its own sake, and for the sake of any that it drives.
     driven = (np.where(size > 0, size, np.inf)[:, :, None] / coupling).min(axis=1)
     return size, tol * np.minimum(size, driven) + _ROUNDING * (size + inflow)
+
+
+def digits_missing(errors: Array, tolerance: Array) -> float:
+    """Decimal digits, summed over all that is outside its tolerance."""
+    return float(np.log10(np.fmax(np.abs(errors) / tolerance, 1)).sum())

@@ -20,24 +20,25 @@ if TYPE_CHECKING:
 DEPOLARIZATION = 0.1
 
 
-class _NoisyStandIn:
+class DepolarizedBackend:
+    """Every circuit's outcome is uniform with probability `share`."""
+
     default_shots = DEFAULT_SHOTS
 
-    def __init__(self) -> None:
-        self._exact = NativeBackend()
+    def __init__(self, share: float) -> None:
+        self._share, self._exact = share, NativeBackend()
 
     def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
-        return _depolarized(self._exact.measure(circuit, angles, None, seed), shots, seed)
+        return self._sampled(self._exact.measure(circuit, angles, None, seed), shots, seed)
 
     def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
-        return _depolarized(self._exact.measure_family(family, angles, None, seed), shots, seed)
+        return self._sampled(self._exact.measure_family(family, angles, None, seed), shots, seed)
 
-
-def _depolarized(exact: Array, shots: int | None, seed: int) -> Array:
-    noisy, shots = (1 - DEPOLARIZATION) * exact + DEPOLARIZATION / exact.shape[-1], shots or DEFAULT_SHOTS
-    return np.random.default_rng(seed).multinomial(shots, noisy) / shots
+    def _sampled(self, exact: Array, shots: int | None, seed: int) -> Array:
+        noisy, shots = (1 - self._share) * exact + self._share / exact.shape[-1], shots or DEFAULT_SHOTS
+        return np.random.default_rng(seed).multinomial(shots, noisy) / shots
 
 
 def rehearse(scenario: Scenario) -> list[Solution]:
-    stand_in = scenario.replace(backend=_NoisyStandIn())
+    stand_in = scenario.replace(backend=DepolarizedBackend(DEPOLARIZATION))
     return [attempt(stand_in, order, check=False) for order in scenario.orders]

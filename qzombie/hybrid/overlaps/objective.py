@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qzombie.circuits.lowering import shifted
+from qzombie.circuits.lowering import shift_slopes, with_shifts
 from qzombie.common.arrays import Array
 from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
 from qzombie.hybrid.overlaps.residual import NORM, OVERLAP, MeasuredResidual
@@ -57,11 +57,10 @@ class OverlapObjective(PeriodicObjective):
         """Of log m − log o, from the slopes of each."""
         row = finite(variables, len(self.start))
         angles, self.has_turned = self._mapping(row), True
-        measured = self._measure(np.vstack((angles, shifted(angles).reshape(-1, angles.shape[1]))))
+        measured = self._measure(with_shifts(angles))
         self._assess(row, measured[:1], self._patience / _GRADIENTS_PER_PATIENCE)
-        up, down = np.split(measured[1:], 2)
         # An overlap that no shot has shown is taken as a thousandth of a random state's.
-        slopes = (up - down) / 2 / np.maximum(measured[0], 1e-3 / self._residual.register.ansatz.size)
+        slopes = shift_slopes(measured) / np.maximum(measured[0], 1e-3 / self._residual.register.ansatz.size)
         return (slopes[:, NORM] - slopes[:, OVERLAP]) @ self._mapping.jacobian(row[0])
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.endings import overlap_ending, pair_ending, top_bit
 from qzombie.circuits.family import Family
-from qzombie.circuits.lowering import gate_list, shifted
+from qzombie.circuits.lowering import gate_list, shift_slopes, with_shifts
 from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array, Indices
@@ -71,11 +71,9 @@ def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
     simulator, mapping, size = Simulator(ansatz.lowered.circuit), ansatz.lowered.angles, 2**used_qubits
 
     def infidelity(row: Array) -> tuple[float, Array]:
-        angles = mapping(row[None])
-        rows = np.vstack((angles, shifted(angles).reshape(-1, angles.shape[1])))
+        rows = with_shifts(mapping(row[None]))
         fidelity = np.abs(simulator.states(rows)[:, :size].sum(axis=1)) ** 2 / size
-        up, down = np.split(fidelity[1:], 2)
-        return 1 - fidelity[0], (down - up) / 2 @ mapping.jacobian(row)
+        return 1 - fidelity[0], -shift_slopes(fidelity) @ mapping.jacobian(row)
 
     rng, found = np.random.default_rng(0), []
     for _ in range(_UNIFORM_STARTS):

@@ -18,6 +18,7 @@ from qzombie.hybrid.objective import Finished, Optimizer
 from qzombie.hybrid.overlaps.objective import OverlapObjective
 from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
+from qzombie.hybrid.overlaps.starts import at_random
 from qzombie.hybrid.overlaps.system import Linearization
 from qzombie.hybrid.variational import MAX_TRACE, VariationalSolver, rounded
 from qzombie.models.settings import Settings
@@ -107,7 +108,9 @@ class OverlapSolver(VariationalSolver):
     def _objective(self, residual: MeasuredResidual, went_badly: bool) -> OverlapObjective:
         register, rng = residual.register, self.meter.rng
         last = self._last_angles.get(str(register.used_qubits))
-        return OverlapObjective(residual, self._first_angles(register, last, went_badly, rng), rng)
+        # After a round that went badly, the same start would only repeat it.
+        first_angles = at_random if went_badly else self._first_angles
+        return OverlapObjective(residual, first_angles(register, last, rng), rng)
 
     def _book_round(self, register: Register, objective: OverlapObjective, cost: float) -> None:
         self._last_angles = self._last_angles | {str(register.used_qubits): objective.best}

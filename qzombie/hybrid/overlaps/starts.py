@@ -6,16 +6,13 @@ from qzombie.common.arrays import Array
 from qzombie.hybrid.overlaps.register import Register, uniform_angles
 
 
-def from_uniform(register: Register, last: Array | None, went_badly: bool, rng: np.random.Generator) -> Array:
-    """After a round that went badly, the same start would only repeat it."""
-    if went_badly:
-        return at_random(register, last, went_badly, rng)
+def from_uniform(register: Register, last: Array | None, rng: np.random.Generator) -> Array:
     return uniform_angles(register.ansatz, register.used_qubits)
 
 
-def from_last(register: Register, last: Array | None, went_badly: bool, rng: np.random.Generator) -> Array:
-    return from_uniform(register, last, went_badly, rng) if last is None or went_badly else last
+def from_last(register: Register, last: Array | None, rng: np.random.Generator) -> Array:
+    return from_uniform(register, last, rng) if last is None else last
 
 
-def at_random(register: Register, last: Array | None, went_badly: bool, rng: np.random.Generator) -> Array:
+def at_random(register: Register, last: Array | None, rng: np.random.Generator) -> Array:
     return rng.uniform(-np.pi, np.pi, register.ansatz.angle_count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array, all_finite
 from qzombie.fractional.equation import NotConverged, StepEquation
-from qzombie.hybrid.tolerance import sizes_and_tolerances
+from qzombie.hybrid.tolerance import digits_missing, sizes_and_tolerances
 
 # A radius is no smaller than this share of the tolerance.
 _SMALLEST_RADIUS = 0.1
@@ -50,8 +50,7 @@ class Linearization:
 
     @property
     def digits_missing(self) -> float:
-        """Summed over all that is outside its tolerance."""
-        return float(np.log10(np.fmax(np.abs(self.errors) / self.tolerance, 1)).sum())
+        return digits_missing(self.errors, self.tolerance)
 
     def system(self) -> LinearSystem:
         """With rows and unknowns in units of their radii, so that every compartment has a like amplitude."""

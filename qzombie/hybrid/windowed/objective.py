@@ -14,6 +14,7 @@ from qzombie.common.arrays import Array
 from qzombie.fractional.equation import StepEquation
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
+from qzombie.hybrid.tolerance import digits_missing
 from qzombie.hybrid.windowed.costs import Cost, Response
 from qzombie.hybrid.windowed.encodings import Window
 from qzombie.hybrid.windowed.scaling import Scaling
@@ -168,8 +169,7 @@ class WindowObjective(PeriodicObjective):
         return self._digits_missing(self._opening_residual) - self._digits_missing(self.best.residual)
 
     def _digits_missing(self, residual: Array) -> float:
-        in_tolerances = np.abs(self._scaling.errors(residual)) / self._scaling.tolerance
-        return float(np.log10(np.fmax(in_tolerances, 1)).sum())
+        return digits_missing(self._scaling.errors(residual), self._scaling.tolerance)
 
     def residual_at_start(self) -> Array:
         rows = self.start.reshape(self.steps, -1)
