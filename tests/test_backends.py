@@ -13,7 +13,6 @@ from qzombie.backends.lockstep import in_lockstep
 from qzombie.circuits import layered_ansatz
 from qzombie.circuits.endings import overlap_ending, pair_ending
 from qzombie.circuits.family import Family
-from qzombie.circuits.lowering import gate_list
 from qzombie.circuits.preparation import tree_angles
 
 EXACT = ["native", "aer", "pennylane", "pennylane:lightning.qubit"]
@@ -68,9 +67,8 @@ def test_native_equals_aer(qubits):
 
 def family_of(qubits):
     """A state with complex amplitudes, in the plain basis, in every pairing, and against another state."""
-    stem = tuple(gate_list(layered_ansatz(qubits, 2)))
-    endings = (*map(pair_ending, range(2**qubits)), overlap_ending(qubits, 4 * qubits))
-    return Family(qubits, stem, endings)
+    endings = (*map(pair_ending, range(2**qubits)), overlap_ending(qubits))
+    return Family(layered_ansatz(qubits, 2), endings)
 
 
 def family_truth(qubits, rows, other):
@@ -107,7 +105,7 @@ def test_every_circuit_of_a_family(name, qubits):
 
 @pytest.mark.parametrize("name", ["native", "aer", "aer:fake_manila", "ibm:fake_manila"])
 def test_the_circuits_of_a_family_are_sampled_apart(name):
-    twins = Family(2, tuple(gate_list(layered_ansatz(2, 1))), ((),) * 3)
+    twins = Family(layered_ansatz(2, 1), ((),) * 3)
     measured = get_backend(name).measure_family(twins, np.ones((3, 4)), 4000, 5).reshape(9, 4)
     assert len(np.unique(measured, axis=0)) == 9
 
@@ -178,15 +176,16 @@ def test_unknown_backends(name, message):
 
 def test_runs_in_lockstep_share_calls_and_get_their_own_answers():
     circuit, calls = awkward_circuit(), []
+    family = Family(circuit)
 
     class Counting:
-        def measure(self, circuit, angles, shots, seed):
+        def measure_family(self, family, angles, shots, seed):
             calls.append(len(angles))
-            return expected(circuit, angles)
+            return expected(family.stem, angles)
 
     def task(count):
         return lambda backend: [
-            backend.measure(circuit, np.full((2, 3), count + k), None, 0) for k in range(count)
+            backend.measure_family(family, np.full((2, 3), count + k), None, 0) for k in range(count)
         ]
 
     results = in_lockstep(Counting(), [task(1), task(3), task(0)])

@@ -54,7 +54,7 @@ def test_an_ansatz_that_falls_short_is_diagnosed():
     with pytest.raises(InputError, match="Give it 2 qubits"):
         qzombie.solve("sizr", ansatz=layered_ansatz(1))
     phases = QuantumCircuit(2)
-    phases.rz(Parameter("a"), 0)
+    phases.rz(Parameter("a"), [0, 1])
     with pytest.raises(InputError, match="cannot prepare the uniform state"):
         qzombie.solve("sizr", ansatz=phases)
     phases.reset(0)

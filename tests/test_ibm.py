@@ -16,7 +16,7 @@ from qzombie.backends import get_backend
 from qzombie.backends.ibm import backend as ibm_backend
 from qzombie.circuits import layered_ansatz
 from qzombie.circuits.family import Family
-from qzombie.circuits.lowering import Gate, gate_list
+from qzombie.circuits.lowering import Gate
 from qzombie.runs.rehearsal import rehearse
 
 HARDWARE = ROOT / "experiments/hardware.toml"
@@ -199,7 +199,7 @@ def test_work_past_a_jobs_limits_is_split(service, monkeypatch):
 def test_a_family_is_one_job_unless_that_is_past_the_limits(service, monkeypatch, limit, jobs):
     monkeypatch.setattr(ibm_backend, "MAX_EXECUTIONS", limit)
     flip = (Gate("ry", (1,), -1, np.pi),)
-    family = Family(2, tuple(gate_list(layered_ansatz(2, 1))), ((), flip))
+    family = Family(layered_ansatz(2, 1), ((), flip))
     backend = get_backend("ibm:ibm_fez", folder="jobs", confirmed=True)
     measured = backend.measure_family(family, np.pi * np.eye(4)[[0, 2, 1]], 100, 0)
     assert measured == pytest.approx(np.eye(4)[[[3, 1], [2, 0], [0, 2]]])

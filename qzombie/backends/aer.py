@@ -1,136 +1,173 @@
-"""The `aer` backends: exact, with shots, or with a device's or the user's noise."""
+"""The `aer` backends: exact, with shots, with a device's or the user's noise, or the user's own simulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerError, AerSimulator
+from qiskit_aer.noise import NoiseModel
 
-from qzombie.backends.devices import device_noise, fake_device, fit_together, used_qubits
-from qzombie.backends.protocol import DEFAULT_SHOTS, PreparingBackend
+from qzombie.backends.devices import device_noise, fake_device
+from qzombie.backends.machines import as_aer_runs_it, fit_to_machine, noise_of
+from qzombie.backends.noise import cut_down, fingerprint, unmet_errors, with_idle_noise
+from qzombie.backends.protocol import DEFAULT_SHOTS, frequencies
+from qzombie.backends.sampling import Loaded, Pub, SamplingBackend, from_counts, measured_qubits, own_seed
 from qzombie.circuits.family import Family, append_gates, undone
-from qzombie.circuits.lowering import lower, separate
+from qzombie.circuits.standard import on_qubits, used_qubits
 from qzombie.common.arrays import Array
-from qzombie.common.errors import SolverError
+from qzombie.common.errors import InputError, SolverError, unknown
+from qzombie.parts.backends import is_fake
+
+# These give a matrix, and cannot measure.
+_MATRIX_METHODS = ("unitary", "superop")
+_CLIFFORD_METHODS = ("stabilizer", "extended_stabilizer")
 
 
-class _Runnable:
-    """A circuit as Aer takes it, with one plain parameter for each angle that varies."""
+class _Runner(NamedTuple):
+    """`labels` name the probabilities that each circuit saves. Without any, the circuits measure."""
 
-    def __init__(self, circuit: QuantumCircuit, angles: Callable[[Array], Array]) -> None:
-        self.circuit, self._parameters, self._angles = circuit, list(circuit.parameters), angles
-
-    def binds(self, rows: Array) -> dict[Any, list[float]]:
-        return dict(zip(self._parameters, self._angles(rows).T.tolist(), strict=True))
-
-
-class _Prepared(NamedTuple):
     simulator: AerSimulator
-    runnables: list[_Runnable]
-    outcomes: int
+    options: dict[str, Any]
+    labels: tuple[str, ...] = ()
 
-    def results(self, batches: list[Array], shots: int | None, seed: int) -> list[Any]:
-        """Of one job: for each circuit in turn, a result for each of its rows."""
-        circuits = [each.circuit for each in self.runnables]
-        binds = [each.binds(rows) for each, rows in zip(self.runnables, batches, strict=True)]
-        result = self.simulator.run(circuits, binds, shots=shots or 1, seed_simulator=seed).result()
+
+class AerBackend(SamplingBackend):
+    """With a `device`, circuits are fitted to it and meet its noise."""
+
+    def __init__(self, simulator: AerSimulator, shots: int | None, device: Any = None) -> None:
+        require_usable(simulator)
+        self.simulator, self.default_shots, self.device = simulator, shots, device
+
+    @property
+    def _method(self) -> str:
+        return self.simulator.options.method
+
+    def _version(self) -> object:
+        noise = self.simulator.options.noise_model
+        return noise and fingerprint(noise)
+
+    def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        return fit_to_machine(circuits, self.device or self.simulator, noise_of(self.simulator))
+
+    def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
+        if self._method in _MATRIX_METHODS:
+            fitted = [each.remove_final_measurements(inplace=False) for each in fitted]
+        return unmet_errors(noise, fitted) if (noise := noise_of(self.simulator)) else []
+
+    def _prepare(self, family: Family, sampled: bool) -> Loaded:
+        if sampled or self._method in _MATRIX_METHODS:
+            return super()._prepare(family, sampled)
+        return _chained(family, self.simulator)
+
+    def _ready(self, fitted: list[QuantumCircuit], sampled: bool) -> tuple[_Runner, list[QuantumCircuit]]:
+        renumber = {old: new for new, old in enumerate(used_qubits(fitted))}
+        noise, options = noise_of(self.simulator), {}
+        if self.device is not None:
+            options["noise_model"] = device_noise(self.device, renumber)
+        elif noise:
+            fitted, options["noise_model"] = (
+                [with_idle_noise(each, noise) for each in fitted],
+                cut_down(noise, renumber),
+            )
+        circuits = [
+            on_qubits(
+                as_aer_runs_it(each, self.simulator, noise),
+                renumber,
+                QuantumCircuit(len(renumber), each.num_clbits),
+            )
+            for each in fitted
+        ]
+        if sampled and self._method not in _MATRIX_METHODS:
+            return _Runner(self.simulator, options), circuits
+        return _Runner(self.simulator, options, ("saved",)), [self._saving(each) for each in circuits]
+
+    def _saving(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        read, saving = measured_qubits(circuit), circuit.remove_final_measurements(inplace=False)
+        if self._method not in _MATRIX_METHODS:
+            saving.save_probabilities(read, label="saved")
+            return saving
+        if len(read) < saving.num_qubits:
+            raise InputError(f"Aer's {self._method} method cannot leave a qubit unread. Use density_matrix.")
+        saving = on_qubits(saving, {old: new for new, old in enumerate(read)}, saving.copy_empty_like())
+        saving.save_state(label="saved")
+        return saving
+
+    def _sample(self, loaded: Loaded, pubs: list[Pub], shots: int | None, seed: int) -> Array:
+        simulator, options, labels = loaded.runner
+        binds = [dict(zip(circuit.parameters, rows.T.tolist(), strict=True)) for circuit, rows in pubs]
+        options = options | {
+            "shots": 1 if labels else shots,
+            "seed_simulator": own_seed(seed, simulator.options.seed_simulator),
+        }
+        try:
+            result = simulator.run([circuit for circuit, _ in pubs], binds, **options).result()
+        except AerError as error:
+            raise SolverError(
+                f"Aer failed: {error}. Check the circuit and the simulator's options."
+            ) from None
         if not result.success:
             raise SolverError(f"Aer failed: {result.status}. Check the circuit and the noise model.")
-        return [each.data for each in result.results]
+        if not labels:
+            counts = [{int(key, 16): n for key, n in each.data.counts.items()} for each in result.results]
+            return from_counts(counts, loaded.outcomes)
+        saved: list[Any] = [[getattr(each.data, label) for label in labels] for each in result.results]
+        if self._method in _MATRIX_METHODS:
+            saved = [_from_matrix(np.asarray(matrix), loaded.outcomes) for (matrix,) in saved]
+        return frequencies(np.array(saved), shots, seed)
 
 
-class AerBackend(PreparingBackend[_Prepared]):
-    def __init__(self, noise_model: Any = None, device: Any = None) -> None:
-        self.noise_model, self.device = noise_model, device
-        if noise_model is not None or device is not None:
-            self.default_shots = DEFAULT_SHOTS
-
-    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> _Prepared:
-        noise = self.noise_model
-        if self.device is not None:
-            fitted = fit_together(circuits, self.device)
-            renumber = {old: new for new, old in enumerate(used_qubits(fitted))}
-            noise = device_noise(self.device, renumber)
-            measured = [_renumbered(each, renumber) for each in fitted]
-        elif noise is not None:
-            # A noise model acts only on the gates that it names.
-            named = [
-                transpile(each, basis_gates=noise.basis_gates, optimization_level=0) for each in circuits
-            ]
-            measured = [each.measure_all(inplace=False) for each in named]
-        else:
-            runnables = [_noiseless(each, sampled) for each in circuits]
-            return _Prepared(_simulator(None), runnables, 2 ** circuits[0].num_qubits)
-        runnables = [
-            _Runnable(*separate(each, list(original.parameters)))
-            for each, original in zip(measured, circuits, strict=True)
-        ]
-        return _Prepared(_simulator(noise), runnables, 2 ** circuits[0].num_qubits)
-
-    def _run(self, prepared: _Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
-        results, shape = prepared.results(batches, shots, seed), (len(batches), -1, prepared.outcomes)
-        if shots is None:
-            return np.reshape([each.probabilities for each in results], shape)
-        frequencies = np.zeros((len(results), prepared.outcomes))
-        for row, each in zip(frequencies, results, strict=True):
-            for outcome, count in each.counts.items():
-                row[int(outcome, 16)] = count / shots
-        return frequencies.reshape(shape)
-
-    def _run_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
-        if shots is not None:
-            return super()._run_family(family, angles, shots, seed)
-        prepared = self._kept(family, lambda: _chained(family))
-        labels = [f"ending{k}" for k in range(len(family))]
-        results = prepared.results([angles], None, seed)
-        return np.array([[getattr(each, label) for label in labels] for each in results])
+def _from_matrix(matrix: Array, outcomes: int) -> Array:
+    """The first column is the state that all zeros become: its amplitudes, or its density matrix."""
+    column = matrix[:, 0]
+    return np.abs(column) ** 2 if len(column) == outcomes else np.abs(column[:: outcomes + 1])
 
 
-def _simulator(noise: Any) -> AerSimulator:
+def require_usable(simulator: AerSimulator, must_measure: bool = False) -> None:
+    method = simulator.options.method
+    if method in _CLIFFORD_METHODS:
+        raise InputError(
+            f"Aer's {method} method is for Clifford circuits, and an ansatz turns by any angle. "
+            "Use statevector, density_matrix or matrix_product_state."
+        )
+    if must_measure and method in _MATRIX_METHODS:
+        raise InputError(f"Aer's {method} method gives a sampler no shots. Pass the simulator itself.")
+    if method == "unitary" and noise_of(simulator):
+        raise InputError("Aer's unitary method cannot hold noise. Use density_matrix or superop.")
+
+
+def _simulator(method: str, **options: Any) -> AerSimulator:
     # On a few qubits, threads and gate fusion cost more than they save.
-    return AerSimulator(
-        method="statevector" if noise is None else "density_matrix",
-        noise_model=noise,
-        max_parallel_threads=1,
-        fusion_enable=False,
-    )
+    return AerSimulator(method=method, max_parallel_threads=1, fusion_enable=False, **options)
 
 
-def _noiseless(circuit: QuantumCircuit, sampled: bool) -> _Runnable:
-    lowered, angles = lower(circuit)
-    if sampled:
-        lowered.measure_all()
-    else:
-        lowered.save_probabilities()
-    return _Runnable(lowered, angles)
-
-
-def _chained(family: Family) -> _Prepared:
+def _chained(family: Family, simulator: AerSimulator) -> Loaded:
     """Exact probabilities disturb no state, so one circuit can apply, read and undo each ending in turn.
 
     Aer's time goes to setting each circuit up, so that is several times faster than running them apart.
     """
-    circuit, parameters = QuantumCircuit(family.qubits), ParameterVector("theta", family.angles)
-    append_gates(circuit, family.stem, parameters)
-    for k, ending in enumerate(family.endings):
+    stem, endings, columns, angles = family.plain
+    circuit, parameters = QuantumCircuit(family.qubits), ParameterVector("theta", columns)
+    labels = tuple(f"ending{k}" for k in range(len(endings)))
+    append_gates(circuit, stem, parameters)
+    for label, ending in zip(labels, endings, strict=True):
         append_gates(circuit, ending, parameters)
-        circuit.save_probabilities(label=f"ending{k}")
-        if k < len(family) - 1:
+        circuit.save_probabilities(label=label)
+        if label != labels[-1]:
             append_gates(circuit, undone(ending), parameters)
-    return _Prepared(_simulator(None), [_Runnable(circuit, np.asarray)], 2**family.qubits)
+    return Loaded(_Runner(simulator, {}, labels), [(circuit, angles)], 2**family.qubits)
 
 
-def open_aer(choice: Any = None) -> AerBackend:
-    """`choice` is a fake device's name, or a noise model."""
-    return AerBackend(device=fake_device(choice)) if isinstance(choice, str) else AerBackend(choice)
-
-
-def _renumbered(circuit: QuantumCircuit, renumber: dict[int, int]) -> QuantumCircuit:
-    small = QuantumCircuit(len(renumber), circuit.num_clbits)
-    for each in circuit.data:
-        if each.name != "barrier":
-            qubits = [renumber[circuit.find_bit(qubit).index] for qubit in each.qubits]
-            small.append(each.operation, qubits, [circuit.find_bit(bit).index for bit in each.clbits])
-    return small
+def open_aer(choice: Any = "statevector") -> AerBackend:
+    """`choice` is a method, a fake device or its name, a noise model or a simulator."""
+    if isinstance(choice, AerSimulator):
+        return AerBackend(choice, choice.options.shots)
+    if isinstance(choice, NoiseModel):
+        return AerBackend(_simulator("density_matrix", noise_model=choice), DEFAULT_SHOTS)
+    if not isinstance(choice, str) or is_fake(choice):
+        device = fake_device(choice) if isinstance(choice, str) else choice
+        return AerBackend(_simulator("density_matrix"), DEFAULT_SHOTS, device)
+    if choice not in (methods := AerSimulator().available_methods()):
+        raise unknown("Aer method or fake device", choice, [*methods, "fake_manila", "fake_fez"])
+    return AerBackend(_simulator(choice), None)

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 
+from qzombie.circuits.standard import placement, places
 from qzombie.common.errors import InputError, import_extra, unknown
 
 
@@ -20,17 +21,26 @@ def fake_device(name: str) -> Any:
 
 
 def fit_to_device(circuit: QuantumCircuit, device: Any, layout: list[int] | None = None) -> QuantumCircuit:
-    """`circuit`, measured, in the device's gates and on `layout`, or else on its least noisy qubits."""
-    if circuit.num_qubits > device.num_qubits:
+    """`circuit`, measured, in the device's gates: on the qubits it asks for, `layout` or the least noisy."""
+    layout = placement(circuit) or layout
+    needed = max(layout) + 1 if layout else circuit.num_qubits
+    if needed > (device.num_qubits or needed):
         raise InputError(
-            f"the circuit needs {circuit.num_qubits} qubits, and {device.name} has {device.num_qubits}. "
-            "Choose a larger device."
+            f"the circuit needs {needed} qubits, and {device.name} has {device.num_qubits}. "
+            "Choose a larger device, or the one that the circuit was transpiled for."
         )
-    manager = generate_preset_pass_manager(3, target=device.target, seed_transpiler=0, initial_layout=layout)
-    fitted = manager.run(circuit.measure_all(inplace=False))
+    # A simulator that couples every pair has no need of fewer gates, and may have noise on the user's own.
+    level, layout = (3, layout) if device.coupling_map or device.target.qubit_properties else (0, None)
+    try:
+        manager = generate_preset_pass_manager(
+            level, target=device.target, seed_transpiler=0, initial_layout=layout
+        )
+        fitted = manager.run(circuit.measure_all(inplace=False))
+    except TranspilerError as error:
+        raise InputError(f"{device.name} cannot run the circuit ({error}). Choose another device.") from None
     # Runtime's Sampler would leave this check to the server.
     for each in fitted.data:
-        qubits = tuple(fitted.find_bit(qubit).index for qubit in each.qubits)
+        qubits = places(fitted, each)
         if each.name != "barrier" and not device.target.instruction_supported(each.name, qubits):
             raise InputError(
                 f"{device.name} cannot run {each.name} on qubits {qubits}. Choose another device."
@@ -38,22 +48,14 @@ def fit_to_device(circuit: QuantumCircuit, device: Any, layout: list[int] | None
     return fitted
 
 
-def initial_layout(fitted: QuantumCircuit) -> list[int]:
-    return fitted.layout.initial_index_layout(filter_ancillas=True)
+def initial_layout(fitted: QuantumCircuit) -> list[int] | None:
+    return fitted.layout.initial_index_layout(filter_ancillas=True) if fitted.layout else None
 
 
 def fit_together(circuits: Sequence[QuantumCircuit], device: Any) -> list[QuantumCircuit]:
     """All on the qubits that suit the last, so that they prepare their state under the same noise."""
     last = fit_to_device(circuits[-1], device)
     return [*(fit_to_device(each, device, initial_layout(last)) for each in circuits[:-1]), last]
-
-
-def used_qubits(circuits: Sequence[QuantumCircuit]) -> list[int]:
-    used = set()
-    for circuit in circuits:
-        gates = (each for each in circuit.data if each.name != "barrier")
-        used |= {circuit.find_bit(qubit).index for gate in gates for qubit in gate.qubits}
-    return sorted(used)
 
 
 def device_noise(device: Any, renumber: Mapping[int, int]) -> Any:

@@ -11,16 +11,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from qzombie.backends.protocol import Backend
 from qzombie.circuits.family import Family
 from qzombie.common.arrays import Array
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
 
 Result = TypeVar("Result")
 
@@ -28,49 +24,44 @@ Result = TypeVar("Result")
 class _Lane:
     """One run's thread and its backend. Threads take turns, handing over at each measurement."""
 
-    def __init__(self, task: Callable[[Backend], Any]) -> None:
-        self.requests: SimpleQueue[tuple[QuantumCircuit | Family, Array] | None] = SimpleQueue()
+    def __init__(self, task: Callable[[Any], Any]) -> None:
+        self.requests: SimpleQueue[tuple[Family, Array] | None] = SimpleQueue()
         self.answers: SimpleQueue[Array | Exception] = SimpleQueue()
         self.outcome: Future[Any] = Future()
         threading.Thread(target=self._work, args=(task,), daemon=True).start()
         self.request = self.requests.get()
 
-    def _work(self, task: Callable[[Backend], Any]) -> None:
+    def _work(self, task: Callable[[Any], Any]) -> None:
         try:
             self.outcome.set_result(task(self))
         except BaseException as error:
             self.outcome.set_exception(error)
         self.requests.put(None)
 
-    def measure(self, circuit: QuantumCircuit | Family, angles: Array, shots: int | None, seed: int) -> Array:
-        self.requests.put((circuit, angles))
+    def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
+        self.requests.put((family, angles))
         answer = self.answers.get()
         if isinstance(answer, Exception):
             raise answer
         return answer
 
-    measure_family = measure
+    # `get_backend` knows a backend by this name.
+    measure = measure_family
 
     def answer(self, answer: Array | Exception) -> None:
         self.answers.put(answer)
         self.request = self.requests.get()
 
 
-def in_lockstep(backend: Any, tasks: Sequence[Callable[[Backend], Result]]) -> list[Result]:
-    """Call each task with a backend of its own. None may use shots, and all single circuits must be alike."""
+def in_lockstep(backend: Any, tasks: Sequence[Callable[[Any], Result]]) -> list[Result]:
+    """Call each task with a backend of its own, which measures families, and without shots."""
     lanes = [_Lane(task) for task in tasks]
-    circuit = None
     while waiting := [(lane, *lane.request) for lane in lanes if lane.request]:
-        calls: dict[Family | None, list[tuple[_Lane, Array]]] = {}
-        for lane, asked, angles in waiting:
-            if circuit is None and not isinstance(asked, Family):
-                circuit = asked
-            calls.setdefault(asked if isinstance(asked, Family) else None, []).append((lane, angles))
+        calls: dict[Family, list[tuple[_Lane, Array]]] = {}
+        for lane, family, angles in waiting:
+            calls.setdefault(family, []).append((lane, angles))
         for family, requests in calls.items():
-            _share(
-                partial(backend.measure_family, family) if family else partial(backend.measure, circuit),
-                requests,
-            )
+            _share(partial(backend.measure_family, family), requests)
     return [lane.outcome.result() for lane in lanes]
 
 

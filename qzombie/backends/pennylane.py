@@ -2,41 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qzombie.backends.protocol import PreparingBackend
-from qzombie.circuits.lowering import AngleMap, Gate, gate_list, lower
+from qzombie.backends.protocol import PreparingBackend, Review, review_of
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import in_plain_gates, separate
+from qzombie.circuits.pennylane_gates import PENNYLANE_NAMES, for_pennylane, pennylane
+from qzombie.circuits.standard import PAUSES, places
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, import_extra, shown
+from qzombie.common.errors import InputError, SolverError, shown
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
+class _Circuit(NamedTuple):
+    """Each gate's name, its angles as numbers or as parameters that name their column, and its qubits."""
+
+    gates: list[tuple[str, list[Any], tuple[int, ...]]]
+    angles: Callable[[Array], Array]
+
+    def tape(self, columns: Array, wires: list[Any], shots: int | None) -> Any:
+        qml, operations = pennylane(), []
+        for name, angles, qubits in self.gates:
+            values = [angle if isinstance(angle, float) else columns[angle.index] for angle in angles]
+            operations.append(getattr(qml, name)(*values, wires=[wires[qubit] for qubit in qubits]))
+        # PennyLane's first wire is the highest bit.
+        return qml.tape.QuantumScript(operations, [qml.probs(wires[::-1])], shots=shots)
+
+
 class _Prepared(NamedTuple):
-    circuits: list[tuple[list[Gate], AngleMap]]
-    qubits: int
+    circuits: list[_Circuit]
+    wires: list[Any]
     device: Any
 
 
-def _pennylane() -> Any:
-    return import_extra("pennylane", "pennylane", "the pennylane backend")
-
-
 class PennyLaneBackend(PreparingBackend[_Prepared]):
-    """`device` is a device's name, or a device. One passed as an object keeps its own random state."""
+    """`device` is a device's name, a device or a noise model. A device keeps its own random state."""
 
     def __init__(self, device: Any = "default.qubit") -> None:
-        self.device = device
+        self.device, self._noise = device, []
+        if isinstance(device, pennylane().NoiseModel):
+            self.device, self._noise = "default.mixed", [device]
+        elif not isinstance(device, str):
+            if not isinstance(device, pennylane().devices.Device):
+                raise InputError(f"backend: {shown(device)} is no PennyLane device. Pass qml.device(...).")
+            self.default_shots = device.shots.total_shots
+            self.device, self._noise = _unwrapped(device)
         self._open(1)
 
     def _open(self, qubits: int, seed: int | None = None) -> Any:
         if not isinstance(self.device, str):
             return self.device
-        qml = _pennylane()
+        qml = pennylane()
         try:
             try:
                 return qml.device(self.device, wires=qubits, seed=seed)
@@ -48,29 +69,91 @@ class PennyLaneBackend(PreparingBackend[_Prepared]):
                 "Try default.qubit or lightning.qubit."
             ) from None
 
-    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> _Prepared:
-        lowered = [(gate_list(each.circuit), each.angles) for each in map(lower, circuits)]
-        qubits = circuits[0].num_qubits
-        return _Prepared(lowered, qubits, self._open(qubits))
+    def _translated(self, family: Family) -> _Prepared:
+        device = self._open(family.qubits)
+        wires = list(device.wires or range(family.qubits))[: family.qubits]
+        if len(wires) < family.qubits:
+            raise InputError(
+                f"the circuit needs {family.qubits} qubits, and the PennyLane device has the wires "
+                f"{shown(wires)}. Give it more."
+            )
+        parameters = list(family.circuits[-1].parameters)
+        return _Prepared([_in_shared_gates(each, parameters) for each in family.circuits], wires, device)
 
-    def _run(self, prepared: _Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
-        tapes = [
-            _tape(gates, angles(rows).T, prepared.qubits, shots)
-            for (gates, angles), rows in zip(prepared.circuits, batches, strict=True)
-        ]
-        device = prepared.device if shots is None else self._open(prepared.qubits, seed)
-        results = _pennylane().execute(tapes, device, diff_method=None)
-        return np.reshape(results, (len(tapes), len(batches[0]), -1))
+    def _prepare(self, family: Family, sampled: bool) -> _Prepared:
+        prepared = self._translated(family)
+        self._warn_unless_reviewed(_unmet_errors(self._noise, prepared, family))
+        return prepared
+
+    def _review(self, family: Family) -> Review:
+        return review_of(family.circuits, _unmet_errors(self._noise, self._translated(family), family))
+
+    def run(self, prepared: _Prepared, angles: Array, shots: int | None, seed: int) -> Array:
+        qml, tapes, (circuits, wires, device) = pennylane(), [], prepared
+        for circuit in circuits:
+            rows = circuit.angles(angles)
+            # All rows go in one tape, unless a noise model or a transform has to look at each angle.
+            is_plain = rows.size and not (self._noise or hasattr(device, "original_device"))
+            tapes += [circuit.tape(columns, wires, shots) for columns in ([rows.T] if is_plain else rows)]
+        for model in self._noise:
+            # With one measurement, a tape stays one tape.
+            tapes = [qml.add_noise(tape, model)[0][0] for tape in tapes]
+        try:
+            results = qml.execute(tapes, self._open(len(wires), seed) if shots else device, diff_method=None)
+        except qml.exceptions.DeviceError as error:
+            raise SolverError(
+                f"PennyLane's {device.name} cannot run the circuit ({error}) Noise needs default.mixed."
+            ) from None
+        flat = np.concatenate([np.ravel(each) for each in results])
+        return flat.reshape(len(circuits), len(angles), -1).swapaxes(0, 1)
 
 
-def _tape(gates: list[Gate], columns: Array, qubits: int, shots: int | None) -> Any:
-    qml = _pennylane()
-    rotations = {"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ}
-    operations = [
-        qml.CNOT(gate.qubits)
-        if gate.name == "cx"
-        else rotations[gate.name](gate.angle if gate.column < 0 else columns[gate.column], gate.qubits)
-        for gate in gates
+def _in_shared_gates(circuit: QuantumCircuit, parameters: list[Any]) -> _Circuit:
+    shared = circuit.copy_empty_like()
+    for gate in circuit.data:
+        if gate.name in PENNYLANE_NAMES:
+            shared.append(gate)
+        elif gate.name not in PAUSES:
+            (alone := circuit.copy_empty_like()).append(gate)
+            shared.compose(in_plain_gates(alone), inplace=True)
+    separated, angles = separate(shared, parameters)
+    gates = [
+        (
+            PENNYLANE_NAMES[gate.name],
+            for_pennylane(
+                gate.name, [a if getattr(a, "parameters", None) else float(a) for a in gate.params]
+            ),
+            places(separated, gate),
+        )
+        for gate in separated.data
     ]
-    # PennyLane's first wire is the highest bit.
-    return qml.tape.QuantumScript(operations, [qml.probs(range(qubits)[::-1])], shots=shots)
+    return _Circuit(gates, angles)
+
+
+def _unwrapped(device: Any) -> tuple[Any, list[Any]]:
+    """A device without its `add_noise` wrappers, and their models: a wrapper would decompose gates first."""
+    models: list[Any] = []
+    while hasattr(device, "original_device"):
+        arguments = (*device.targs, *device.tkwargs.values())
+        if not (found := [each for each in arguments if isinstance(each, pennylane().NoiseModel)]):
+            break
+        device, models = device.original_device, found + models
+    return device, models
+
+
+def _unmet_errors(models: list[Any], prepared: _Prepared, family: Family) -> list[str]:
+    if not models:
+        return []
+    # A condition may look at a gate's angle too, so try several.
+    rows = np.random.default_rng(0).uniform(-np.pi, np.pi, (4, family.angles))
+    tapes = [each.tape(row, prepared.wires, None) for each in prepared.circuits for row in each.angles(rows)]
+    gates = [gate for tape in tapes for gate in tape.operations]
+    unmet = [each for model in models for each in model.model_map if not any(map(each, gates))]
+    unmet += [each for model in models for each in model.meas_map if not each(tapes[0].measurements[0])]
+    if not unmet:
+        return []
+    return [
+        f"the noise model's error on {', '.join(map(str, unmet))} meets no gate, and so has no effect. The "
+        f"circuits hold {', '.join(sorted({gate.name for gate in gates}))} and probs on the wires "
+        f"{shown(prepared.wires)}: put the error on those, or that gate in the ansatz."
+    ]

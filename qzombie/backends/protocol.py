@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import require_small
+from qzombie.circuits.standard import PAUSES, in_standard_gates
 from qzombie.common.arrays import Array, all_finite
 from qzombie.common.errors import InputError
 
@@ -16,11 +20,10 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 Prepared = TypeVar("Prepared")
-Kept = TypeVar("Kept")
 
 # For backends that have no exact probabilities, when no number is given.
 DEFAULT_SHOTS = 1024
-_MAX_FAMILIES = 32
+MAX_FAMILIES = 64
 
 
 class Backend(Protocol):
@@ -67,47 +70,93 @@ def frequencies(probabilities: Array, shots: int | None, seed: int) -> Array:
     return np.random.default_rng(seed).multinomial(shots, exact) / shots
 
 
+class Review(NamedTuple):
+    """The most layers and two-qubit gates among circuits as they are run, and what to warn of."""
+
+    depth: int
+    two_qubit_gates: int
+    warnings: Sequence[str]
+
+
+def review_of(circuits: Sequence[QuantumCircuit], concerns: Sequence[str] = ()) -> Review:
+    def is_gate(each: Any) -> bool:
+        return each.name not in (*PAUSES, "measure")
+
+    entangling = (each.size(lambda gate: is_gate(gate) and len(gate.qubits) > 1) for each in circuits)
+    return Review(max(each.depth(is_gate) for each in circuits), max(entangling), concerns)
+
+
+def review(backend: Any, family: Family) -> Review:
+    """Whoever asks passes the warnings on, so the backend no longer issues them itself."""
+    if not isinstance(backend, PreparingBackend):
+        return review_of(family.circuits)
+    backend.is_reviewed = True
+    return backend._review(family)
+
+
 class PreparingBackend(ABC, Generic[Prepared]):
-    """Translates circuits once, however often they are measured, and checks the angles."""
+    """Translates a family once, however often it is measured, and checks the angles."""
 
     default_shots: int | None = None
-    _last: tuple[QuantumCircuit, int, bool, Prepared] | None = None
+    is_reviewed = False
 
     @abstractmethod
-    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> Prepared:
-        """The circuits are of one size, and the last is the deepest."""
+    def _prepare(self, family: Family, sampled: bool) -> Prepared: ...
 
     @abstractmethod
-    def _run(self, prepared: Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
-        """One job, with as many rows of angles for each circuit. Returns circuits × rows × outcomes."""
+    def run(self, prepared: Prepared, angles: Array, shots: int | None, seed: int) -> Array:
+        """One job. Returns rows × circuits × outcomes."""
+
+    def _version(self) -> object:
+        """Changes when something that `_prepare` reads is edited."""
+        return None
+
+    def _review(self, family: Family) -> Review:
+        return review_of(family.circuits)
+
+    def _warn_unless_reviewed(self, concerns: Sequence[str]) -> None:
+        for concern in () if self.is_reviewed else concerns:
+            warnings.warn(concern, stacklevel=5)
 
     def measure(self, circuit: QuantumCircuit, angles: Array, shots: int | None, seed: int) -> Array:
-        shots = shots or self.default_shots
-        is_sampled = shots is not None
-        if self._last is None or self._last[0] is not circuit or self._last[2] != is_sampled:
-            self._last = (circuit, circuit.num_parameters, is_sampled, self._prepare([circuit], is_sampled))
-        _, count, _, prepared = self._last
-        return self._run(prepared, [_checked(angles, count)], shots, seed)[0]
+        kept = self._kept.get(id(circuit))
+        # The circuit may have been edited since. Circuits that differ in their labels alone count as equal.
+        if not (kept and kept[0] == circuit and _labels(kept[0]) == _labels(circuit)):
+            require_small(circuit)
+            kept = self._keep(id(circuit), (circuit.copy(), _family_of(circuit)))
+        _, (family, columns) = kept
+        return self.measure_family(family, _checked(angles, len(columns))[:, columns], shots, seed)[:, 0]
 
     def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
-        return self._run_family(family, _checked(angles, family.angles), shots or self.default_shots, seed)
+        shots = shots or self.default_shots
+        key = (family, shots is not None, self._version())
+        prepared = self._kept.get(key) or self._keep(key, self._prepare(family, shots is not None))
+        return self.run(prepared, _checked(angles, family.angles), shots, seed)
 
-    def _run_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
-        is_sampled = shots is not None
-        prepared = self._kept((family, is_sampled), lambda: self._prepare(family.circuits, is_sampled))
-        return self._run(prepared, family.batches(angles), shots, seed).swapaxes(0, 1)
+    @cached_property
+    def _kept(self) -> dict[object, Any]:
+        return {}
 
-    def _kept(self, key: object, translate: Callable[[], Kept]) -> Kept:
+    def _keep(self, key: object, value: Any) -> Any:
         """A run goes back and forth between a few families."""
-        kept = vars(self).setdefault("_families", {})
-        if key not in kept:
-            if len(kept) >= _MAX_FAMILIES:
-                del kept[next(iter(kept))]
-            kept[key] = translate()
-        return kept[key]
+        if len(self._kept) >= MAX_FAMILIES:
+            del self._kept[next(iter(self._kept))]
+        self._kept[key] = value
+        return value
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in ("_last", "_families")}
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+
+def _labels(circuit: QuantumCircuit) -> list[str | None]:
+    return [each.label for each in circuit.data]
+
+
+def _family_of(circuit: QuantumCircuit) -> tuple[Family, list[bool]]:
+    """With whether each parameter is still there: one that only set the global phase is not."""
+    stem = in_standard_gates(circuit)
+    turning = set(stem.parameters)
+    return Family(stem), [parameter in turning for parameter in circuit.parameters]
 
 
 def _checked(angles: Array, count: int) -> Array:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from qzombie.circuits.lowering import gate_list, lower
+from qzombie.circuits.lowering import Harmonics, lower, require_small, separate
+from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.qasm import read_qasm
+from qzombie.circuits.shifts import ShiftRule
+from qzombie.circuits.standard import placement, places, without_idle_qubits
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.parts.hybrid import ANSATZES, Recipe
@@ -19,29 +22,52 @@ if TYPE_CHECKING:
 
 
 class Ansatz:
-    """A circuit as plain rotations and CNOTs. Those with the same gates are equal, so work can be cached."""
+    """A circuit in the forms that a run needs. Those with the same gates are equal, so work can be cached.
+
+    `circuit` has the user's gates and parameters. `written` has those gates with a parameter for each angle,
+    which is what a backend gets and what `shifts` moves. Of its `size` outcomes, the first `reach` can occur.
+    """
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        self.lowered = lower(circuit)
-        self.qubits, self.angle_count = circuit.num_qubits, circuit.num_parameters
-        self.size = 2**self.qubits
-        self._content = (self.qubits, tuple(gate_list(self.lowered.circuit)), self.lowered.angles.formulas)
+        self.circuit, own_qubits = without_idle_qubits(circuit)
+        require_small(self.circuit)
+        self.written = separate(self.circuit, list(self.circuit.parameters))
+        self.qubits, self.angle_count = self.circuit.num_qubits, self.circuit.num_parameters
+        self.size, self.reach = 2**self.qubits, 2**own_qubits
+        gates = self.written.circuit
+        self._content = (
+            (self.qubits, own_qubits, str(placement(gates)), self.written.angles.formulas),
+            tuple((each.name, each.label, places(gates, each), *map(_exact, each.params)) for each in gates),
+        )
+        self._hash = hash(self._content)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Ansatz) and self._content == other._content
 
     def __hash__(self) -> int:
-        return hash(self._content)
+        return self._hash
+
+    @cached_property
+    def shifts(self) -> ShiftRule:
+        return ShiftRule(self.written.circuit)
+
+    @cached_property
+    def harmonics(self) -> list[Harmonics | None]:
+        return lower(self.circuit).angles.harmonics
 
     def require(self, amplitudes: int) -> None:
         """Refuse a circuit that has too few amplitudes, or nothing to steer them by."""
-        if self.size < amplitudes:
+        if self.reach < amplitudes:
             raise InputError(
-                f"the circuit has {self.qubits} qubit(s) and so {self.size} amplitudes, but "
-                f"{amplitudes} are needed. Give it {(amplitudes - 1).bit_length()} qubits."
+                f"the circuit has gates on {qubits_for(self.reach)} qubit(s) and so {self.reach} amplitudes, "
+                f"but {amplitudes} are needed. Give it {qubits_for(amplitudes)} qubits."
             )
-        if not self.lowered.circuit.num_parameters:
+        if not self.angle_count:
             raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
+
+
+def _exact(angle: Any) -> object:
+    return angle.tobytes() if hasattr(angle, "tobytes") else str(angle)
 
 
 def layered_ansatz(qubits: int, layers: int | None = None, entanglement: str = "linear") -> QuantumCircuit:

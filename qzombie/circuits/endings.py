@@ -23,9 +23,6 @@ def pair_ending(mask: int) -> tuple[Gate, ...]:
     return (*fan_out, Gate("ry", (top,), -1, -math.pi / 2))
 
 
-def overlap_ending(qubits: int, first_column: int) -> tuple[Gate, ...]:
+def overlap_ending(qubits: int) -> tuple[Gate, ...]:
     """Amplitude encoding, backward. At the angles `-tree_angles(g)`, all zeros has probability |⟨ĝ|ψ⟩|²."""
-    return tuple(
-        gate._replace(column=first_column + gate.column) if gate.column >= 0 else gate
-        for gate in reversed(gate_list(tree_ansatz(qubits)))
-    )
+    return tuple(reversed(gate_list(tree_ansatz(qubits))))

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from qzombie.circuits.lowering import Gate
+import numpy as np
+
+from qzombie.circuits.lowering import Gate, gate_list, lower
 from qzombie.common.arrays import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+
+
+class PlainFamily(NamedTuple):
+    """In rotations and CNOTs. `angles` turns the family's rows into the `columns` that these gates name."""
+
+    stem: list[Gate]
+    endings: list[list[Gate]]
+    columns: int
+    angles: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,44 +30,56 @@ class Family:
     """A circuit for each ending: the `stem`, and then that ending.
 
     A row of angles holds the stem's, and then those of the last ending, which alone may have any. Backends
-    translate a family once, so keep it for as long as it is measured.
+    translate a family once, so keep it for as long as it is measured, and never change its stem.
     """
 
-    qubits: int
-    stem: tuple[Gate, ...]
-    endings: tuple[tuple[Gate, ...], ...]
+    stem: QuantumCircuit
+    endings: tuple[tuple[Gate, ...], ...] = ((),)
 
     def __len__(self) -> int:
         return len(self.endings)
 
     @cached_property
+    def qubits(self) -> int:
+        return self.stem.num_qubits
+
+    @cached_property
     def stem_angles(self) -> int:
-        return angle_count(self.stem)
+        return self.stem.num_parameters
 
     @cached_property
     def angles(self) -> int:
-        return angle_count(self.stem + self.endings[-1])
+        return self.stem_angles + 1 + max((gate.column for gate in self.endings[-1]), default=-1)
 
     @cached_property
     def circuits(self) -> tuple[QuantumCircuit, ...]:
         """Each one whole, as a device runs it."""
-        return tuple(as_circuit(self.qubits, self.stem + ending) for ending in self.endings)
+        from qiskit.circuit import ParameterVector
+
+        # Parameters are ordered by name, and an ansatz's are called theta.
+        turns, whole = ParameterVector("turn", self.angles - self.stem_angles), []
+        for ending in self.endings:
+            whole.append(self.stem.copy())
+            append_gates(whole[-1], ending, turns)
+        return tuple(whole)
+
+    @cached_property
+    def plain(self) -> PlainFamily:
+        (stem, mapping), split = lower(self.stem), self.stem_angles
+        first = stem.num_parameters
+        endings = [
+            [gate._replace(column=first + gate.column) if gate.column >= 0 else gate for gate in ending]
+            for ending in self.endings
+        ]
+
+        def angles(rows: Array) -> Array:
+            return rows if mapping.is_identity else np.hstack((mapping(rows[:, :split]), rows[:, split:]))
+
+        return PlainFamily(gate_list(stem), endings, first + self.angles - split, angles)
 
     def batches(self, angles: Array) -> list[Array]:
         """The columns of `angles` that each circuit takes."""
         return [angles[:, : self.stem_angles]] * (len(self) - 1) + [angles]
-
-
-def angle_count(gates: Iterable[Gate]) -> int:
-    return 1 + max((gate.column for gate in gates), default=-1)
-
-
-def as_circuit(qubits: int, gates: Sequence[Gate]) -> QuantumCircuit:
-    from qiskit.circuit import ParameterVector, QuantumCircuit
-
-    circuit = QuantumCircuit(qubits)
-    append_gates(circuit, gates, ParameterVector("theta", angle_count(gates)))
-    return circuit
 
 
 def append_gates(circuit: QuantumCircuit, gates: Iterable[Gate], parameters: Sequence[object]) -> None:

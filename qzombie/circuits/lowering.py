@@ -1,17 +1,19 @@
 """Any parametrized circuit as plain rotations and CNOTs, with an angle of its own for each rotation.
 
-The parameter-shift rule is exact in that form, and every backend can run it.
+The compiled kernel runs that form, and it shows how each probability depends on each parameter.
 """
 
 from __future__ import annotations
 
+import cmath
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qzombie.circuits.standard import PAUSES, in_standard_gates, places, translated
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError
+from qzombie.common.errors import InputError, shown
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -20,6 +22,7 @@ GATES = ("rx", "ry", "rz", "cx")
 MAX_QUBITS = 10
 MAX_ANGLES = 2000
 _MAX_DEGREE = 8
+_SMOOTH = "Write each angle as a smooth function of the parameters, such as a sum or a product."
 
 
 class Harmonics(NamedTuple):
@@ -36,7 +39,7 @@ class AngleMap:
         self._expressions = expressions
         self._column = {parameter: i for i, parameter in enumerate(parameters)}
         self.is_identity = expressions == parameters
-        self._slopes = [{p: each.gradient(p) for p in each.parameters} for each in expressions]
+        self._slopes = [_slopes(each) for each in expressions]
         self._affine: tuple[Array, Array] | None = None
         if not any(getattr(slope, "parameters", None) for row in self._slopes for slope in row.values()):
             origin = np.zeros(len(parameters))
@@ -80,9 +83,28 @@ class AngleMap:
         return matrix
 
     def _at(self, expression: Any, row: Array) -> float:
-        if used := getattr(expression, "parameters", None):
-            expression = expression.bind({p: float(row[self._column[p]]) for p in used})
-        return complex(expression).real
+        values = {p: float(row[self._column[p]]) for p in getattr(expression, "parameters", ())}
+        try:
+            value = complex(expression.bind(values) if values else expression)
+        except (ArithmeticError, ValueError, RuntimeError):
+            value = cmath.nan
+        if not cmath.isfinite(value):
+            where = ", ".join(f"{parameter} = {number:g}" for parameter, number in values.items())
+            raise InputError(
+                f"in an angle or its slope, {_text(expression)} is undefined at {where}. {_SMOOTH}"
+            )
+        return value.real
+
+
+def _slopes(expression: Any) -> dict[Any, Any]:
+    try:
+        return {parameter: expression.gradient(parameter) for parameter in expression.parameters}
+    except (RuntimeError, TypeError, ValueError):
+        raise InputError(f"the angle {_text(expression)} cannot be differentiated. {_SMOOTH}") from None
+
+
+def _text(expression: Any) -> str:
+    return shown(str(expression)).strip("'")
 
 
 class Separated(NamedTuple):
@@ -106,7 +128,7 @@ def separate(circuit: QuantumCircuit, parameters: list[Any]) -> Separated:
     plain.global_phase = 0
     for each in circuit.data:
         operation = each.operation
-        if operation.params:
+        if each.is_parameterized():
             operation = operation.to_mutable()
             operation.params = [
                 next(fresh) if getattr(a, "parameters", None) else a for a in operation.params
@@ -115,28 +137,23 @@ def separate(circuit: QuantumCircuit, parameters: list[Any]) -> Separated:
     return Separated(plain, AngleMap(varying, parameters))
 
 
-def lower(circuit: QuantumCircuit) -> Separated:
-    from qiskit import QuantumCircuit, transpile
-    from qiskit.exceptions import QiskitError
-
+def require_small(circuit: QuantumCircuit) -> None:
     if circuit.num_qubits > MAX_QUBITS or circuit.num_parameters > MAX_ANGLES:
         raise InputError(
             f"{circuit.num_qubits} qubits with {circuit.num_parameters} angles are past the limits of "
             f"{MAX_QUBITS} and {MAX_ANGLES}. Use a smaller circuit."
         )
-    gates = circuit.remove_final_measurements(inplace=False) if circuit.num_clbits else circuit
-    bare = QuantumCircuit(circuit.num_qubits, name=circuit.name)
-    for each in gates.data:
-        if each.clbits or each.name in ("reset", "initialize") or each.is_control_flow():
-            raise InputError(f"the circuit holds a `{each.name}`. Use gates alone; measurement is added.")
-        if each.name not in ("barrier", "delay"):
-            bare.append(each.operation, [gates.find_bit(qubit).index for qubit in each.qubits])
-    if not set(bare.count_ops()) <= set(GATES):
-        try:
-            bare = transpile(bare, basis_gates=list(GATES), optimization_level=0)
-        except QiskitError as error:
-            raise InputError(f"the circuit cannot be built from standard gates ({error}).") from None
-    return separate(bare, list(circuit.parameters))
+
+
+def in_plain_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    bare = in_standard_gates(circuit)
+    bare.data = [each for each in bare.data if each.name not in PAUSES]
+    return bare if set(bare.count_ops()) <= set(GATES) else translated(bare, GATES)
+
+
+def lower(circuit: QuantumCircuit) -> Separated:
+    require_small(circuit)
+    return separate(in_plain_gates(circuit), list(circuit.parameters))
 
 
 class Gate(NamedTuple):
@@ -152,24 +169,7 @@ def gate_list(lowered: QuantumCircuit) -> list[Gate]:
     gates = []
     for each in lowered.data:
         angle: Any = each.operation.params[0] if each.operation.params else 0.0
-        qubits = tuple(lowered.find_bit(qubit).index for qubit in each.qubits)
+        qubits = places(lowered, each)
         varies = getattr(angle, "parameters", None)
         gates.append(Gate(each.name, qubits, angle.index if varies else -1, 0.0 if varies else float(angle)))
     return gates
-
-
-def shifted(rows: Array) -> Array:
-    """Each row with every angle in turn moved by +π/2, then by −π/2: rows × 2 × angles × angles."""
-    turn = np.pi / 2 * np.eye(rows.shape[1])
-    return rows[:, None, None, :] + np.array((turn, -turn))
-
-
-def with_shifts(row: Array) -> Array:
-    """One row of gate angles, followed by the rows that the parameter-shift rule needs."""
-    return np.vstack((row, shifted(row).reshape(-1, row.shape[1])))
-
-
-def shift_slopes(values: Array) -> Array:
-    """The slopes by each gate's angle, from the expectation values at the rows of `with_shifts`."""
-    up, down = np.split(values[1:], 2)
-    return (up - down) / 2

@@ -86,7 +86,7 @@ class FamilySimulator:
     """The stem is simulated once for all the endings."""
 
     def __init__(self, family: Family) -> None:
-        parts = (family.stem, *family.endings)
+        parts, self._angles = (family.plain.stem, *family.plain.endings), family.plain.angles
         self._gates, self._fixed = _encoded([gate for part in parts for gate in part])
         self._starts = np.cumsum([len(part) for part in parts], dtype=np.int64)
         self._shape = (len(family), 2**family.qubits)
@@ -94,7 +94,8 @@ class FamilySimulator:
     def probabilities(self, rows: Array) -> Array:
         """Rows × circuits × outcomes."""
         result = np.empty((len(rows), *self._shape))
-        _simulate_family(self._gates, self._fixed, self._starts, np.ascontiguousarray(rows), result)
+        angles = np.ascontiguousarray(self._angles(rows))
+        _simulate_family(self._gates, self._fixed, self._starts, angles, result)
         return result
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from qzombie.circuits.ansatz import Ansatz
-from qzombie.circuits.lowering import shift_slopes, with_shifts
 from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
@@ -22,14 +21,15 @@ _WEAKEST = 1e-3
 class SteeredAnsatz:
     """A circuit that can steer its first `amplitudes` amplitudes.
 
-    `uniform` holds parameters at which they are all 2^(−qubits/2) in size.
+    `uniform` holds parameters at which they all have the probability 1/`reach`.
     """
 
     def __init__(self, ansatz: Ansatz, amplitudes: int) -> None:
         ansatz.require(amplitudes)
-        self.lowered, self.size, self.amplitudes = ansatz.lowered, ansatz.size, amplitudes
+        self.written, self.shifts, self.harmonics = ansatz.written, ansatz.shifts, ansatz.harmonics
+        self.size, self.reach, self.amplitudes = ansatz.size, ansatz.reach, amplitudes
         self._angle_count = ansatz.angle_count
-        self.simulator = Simulator(self.lowered.circuit)
+        self.simulator = Simulator(self.written.circuit)
         self.uniform = self._find_uniform()
 
     def real_signs(self) -> Array:
@@ -37,7 +37,7 @@ class SteeredAnsatz:
         rows = np.vstack(
             (self.uniform, self.uniform + np.random.default_rng(0).normal(size=len(self.uniform)))
         )
-        states = self.simulator.states(self.lowered.angles(rows))
+        states = self.simulator.states(self.written.angles(rows))
         states /= states[:, :1]
         if np.abs(states.imag).max() > 1e-9 * np.abs(states).max():
             raise InputError("--cost observables needs real amplitudes. Use --ansatz real or --ansatz tree.")
@@ -45,14 +45,14 @@ class SteeredAnsatz:
 
     def _response(self, row: Array) -> tuple[Array, Array]:
         """How far the probabilities are from uniform, as a share of it, and their slopes."""
-        rows = with_shifts(self.lowered.angles(row[None]))
-        shares = self.size * self.simulator.probabilities(rows)[:, : self.amplitudes]
-        return shares[0] - 1, shift_slopes(shares).T @ self.lowered.angles.jacobian(row)
+        rows = self.shifts.with_shifts(self.written.angles(row[None]))
+        shares = self.reach * self.simulator.probabilities(rows)[:, : self.amplitudes]
+        return shares[0] - 1, self.shifts.slopes(shares).T @ self.written.angles.jacobian(row)
 
     def _find_uniform(self) -> Array:
         """Of several uniform states, the one whose weakest direction responds best."""
         rng, count = np.random.default_rng(0), self._angle_count
-        needed = min(self.amplitudes, self.size - 1)
+        needed = min(self.amplitudes, self.reach - 1)
         found = []
         for attempt in range(_STARTS):
             row = self._descend(rng.uniform(-np.pi, np.pi, count) * (1.0, 0.3)[attempt % 2])

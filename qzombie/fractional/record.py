@@ -21,7 +21,10 @@ class Checkpoint(Protocol):
 
 
 class Record:
-    """`progress` is told the share that is done. A method that can resume uses `checkpoint`."""
+    """`progress` is told the share that is done. A method that can resume uses `checkpoint`.
+
+    `notes` become the run's warnings.
+    """
 
     def __init__(
         self,
@@ -36,6 +39,7 @@ class Record:
         self.initial_jump: list[float] | None = None
         self.adaptive: AdaptiveEffort | None = None
         self.hybrid: HybridEffort | None = None
+        self.notes: list[str] = []
         self.dense: Callable[[Array], Array] | None = None
 
     @property

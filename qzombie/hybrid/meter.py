@@ -1,22 +1,18 @@
 """The one way to the backend: every call gets a fresh seed, is counted, and has its answer checked."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from qzombie.backends import Backend
-from qzombie.backends.protocol import family_measurer
+from qzombie.backends.protocol import MAX_FAMILIES, family_measurer
 from qzombie.circuits.family import Family
 from qzombie.common.arrays import Array, all_finite
-from qzombie.common.errors import SolverError
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
+from qzombie.common.errors import SolverError, shown
 
 
 class Meter:
@@ -26,17 +22,16 @@ class Meter:
         self.circuits = self.jobs = 0
         self._count_jobs = getattr(backend, "jobs_for", None)
         self._in_one_job = family_measurer(backend)
+        # Other runs share a family's circuits, and a user's backend may edit what it gets.
+        self._copies = lru_cache(MAX_FAMILIES)(lambda family: [each.copy() for each in family.circuits])
 
-    def measure(self, circuit: QuantumCircuit, angles: Array, outcomes: int) -> Array:
-        return self._call(self.backend.measure, circuit, angles, (len(angles), outcomes))
-
-    def measure_family(self, family: Family, angles: Array) -> Array:
+    def measure(self, family: Family, angles: Array) -> Array:
         """Rows × circuits × outcomes: in one job, or in one for each circuit on a user's own backend."""
-        outcomes = 2**family.qubits
+        rows, outcomes = len(angles), 2**family.qubits
         if self._in_one_job:
-            return self._call(self._in_one_job, family, angles, (len(angles), len(family), outcomes))
-        batches = zip(family.circuits, family.batches(angles), strict=True)
-        return np.stack([self.measure(circuit, rows, outcomes) for circuit, rows in batches], axis=1)
+            return self._call(self._in_one_job, family, angles, (rows, len(family), outcomes))
+        batches = zip(self._copies(family), family.batches(angles), strict=True)
+        return np.stack([self._call(self.backend.measure, *each, (rows, outcomes)) for each in batches], 1)
 
     @contextmanager
     def aside(self) -> Iterator[np.random.Generator]:
@@ -52,13 +47,40 @@ class Meter:
         self, measure: Callable[..., Array], what: object, angles: Array, shape: tuple[int, ...]
     ) -> Array:
         seed = self.rng.bit_generator.random_raw() >> 2
-        probabilities = np.asarray(measure(what, angles, self.shots, seed), dtype=float)
+        answer = measure(what, angles, self.shots, seed)
         circuits = math.prod(shape[:-1])
         self.circuits += circuits
         self.jobs += self._count_jobs(circuits, self.shots) if self._count_jobs else 1
+        probabilities = answer if self._in_one_job else _as_probabilities(answer)
         if probabilities.shape != shape or not all_finite(probabilities):
             raise SolverError(
                 f"the backend answered {circuits} circuits with an array of shape {probabilities.shape}, "
                 f"or with NaN entries. It must give {shape[-1]} probabilities for each."
             )
         return probabilities
+
+
+def _as_probabilities(answer: Any) -> Array:
+    """The answer of a user's own backend."""
+    first = answer[0] if isinstance(answer, list | tuple) and answer else answer
+    if isinstance(first, Mapping) or hasattr(first, "get_counts"):
+        raise SolverError(
+            f"the backend answered with counts, or another table by bit string: {shown(first)}. It must give "
+            "a row of probabilities for each circuit, where entry int(bits, 2) is that count over the shots."
+        )
+    try:
+        if np.iscomplexobj(values := np.asarray(answer)) and np.abs(values.imag).max() > 1e-9:
+            raise SolverError(
+                "the backend answered with complex amplitudes. It must give their squared sizes."
+            )
+        probabilities = np.asarray(values.real, dtype=float)
+    except (TypeError, ValueError):
+        raise SolverError(
+            f"the backend answered with {shown(answer)}. It must give a row of probabilities a circuit."
+        ) from None
+    if probabilities.ndim == 2 and probabilities.size and (total := probabilities.sum(axis=1).min()) > 1.5:
+        raise SolverError(
+            f"the backend answered with counts: each row adds up to {total:g} or more. It must give "
+            "probabilities, so divide them by the shots."
+        )
+    return probabilities

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qzombie.backends import get_backend
+from qzombie.backends.protocol import review
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.fractional.problem import Problem
@@ -26,11 +27,13 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
         # Each order has its own stream, so it does not matter which others run, or where.
         rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
         meter = Meter(get_backend(settings.backend, **settings.for_backend()), settings.shots, rng)
+        reviewed = review(meter.backend, formulation.family)
+        record.notes += reviewed.warnings
         solver, stepper = formulation.solver(meter), Stepper(problem, settings.scheme, record, block)
         try:
             _march(stepper, solver, record.checkpoint)
         finally:
-            record.hybrid = effort = solver.effort(stepper.halved_blocks)
+            record.hybrid = effort = solver.effort(stepper.halved_blocks, reviewed)
     if effort.failed_steps:
         raise SolverError(
             f"{effort.failed_steps} steps did not converge, the first at t = {effort.first_failed_step:.6g}, "

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qzombie.backends.protocol import Review
+from qzombie.circuits.family import Family
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
@@ -27,6 +29,8 @@ class Formulation(ABC):
     """A cost with its ansatz and optimizer, checked against one problem. It has measured nothing yet."""
 
     ansatz: QuantumCircuit
+    # Holds the deepest circuit that a run measures, and every kind of gate.
+    family: Family
     # A sentence for the caption of the report's figure of one step's evaluations.
     descent_note: str
     # For the report, to follow "The circuits" and "The classical side".
@@ -104,7 +108,7 @@ class VariationalSolver(ABC):
         self._largest_cost = max(self._largest_cost, float(shares.sum(axis=1).max()))
         self.peak = np.maximum(self.peak, np.abs(x).max(axis=0))
 
-    def effort(self, halved_blocks: int) -> HybridEffort:
+    def effort(self, halved_blocks: int, review: Review) -> HybridEffort:
         shares = self._shares / (self._shares.sum() or 1.0)
         return HybridEffort(
             qubits=self.qubits,
@@ -121,6 +125,8 @@ class VariationalSolver(ABC):
             rounds=self.rounds,
             cost_evaluations=self._evaluations,
             measured_cost=self.measured_cost,
+            depth=review.depth,
+            two_qubit_gates=review.two_qubit_gates,
         )
 
     def state(self) -> dict[str, Any]:

@@ -12,23 +12,27 @@ def is_fake(device: str) -> bool:
     return device.startswith("fake_")
 
 
-def _comes_from(package: str, choice: object) -> bool:
-    return any(kind.__module__.partition(".")[0] == package for kind in type(choice).__mro__)
+def is_a(choice: object, package: str, *names: str) -> bool:
+    """Whether its class derives from one of `package`'s with one of `names`, if any. Nothing is imported."""
+    return any(
+        kind.__module__.partition(".")[0] == package and (not names or kind.__name__ in names)
+        for kind in type(choice).__mro__
+    )
 
 
 class BackendKind(NamedTuple):
     """`build()` makes the backend, or `build(device)` from a device's name or an object that it `adopts`.
 
-    `forms` are its spellings; one without a colon says that it needs no device, and one with that it takes
-    one. `offered` lists simulators for menus, each with the module that it needs. A `metered` kind keeps a
-    ledger of its jobs under a cap, and its `build` takes the named `settings`, `folder` and `confirmed`.
-    With `shares_calls`, an exact call costs hardly more for several runs' rows than for one's. A `control`
-    is broken on purpose, and says how.
+    `forms` are its spellings, if it has any: one without a colon needs no device, and one with takes one.
+    `offered` lists simulators for menus, each with the module that it needs. A `metered` kind keeps a ledger
+    of its jobs under a cap, and its `build` takes the named `settings`, `folder` and `confirmed`. With
+    `shares_calls`, an exact call costs hardly more for several runs' rows than for one's. A `control` is
+    broken on purpose, and says how.
     """
 
     name: str
     build: Callable[..., Any]
-    forms: tuple[str, ...]
+    forms: tuple[str, ...] = ()
     offered: tuple[tuple[str, str], ...] = ()
     simulates: Callable[[str], bool] = lambda device: True
     adopts: Callable[[object], bool] = lambda choice: False
@@ -44,13 +48,13 @@ BACKENDS = Table(
     BackendKind(
         "aer",
         Deferred("backends.aer:open_aer"),
-        ("aer", "aer:fake_NAME"),
+        ("aer", "aer:METHOD", "aer:fake_NAME"),
         (
             ("aer", "qiskit_aer"),
             ("aer:fake_manila", "qiskit_ibm_runtime"),
             ("aer:fake_fez", "qiskit_ibm_runtime"),
         ),
-        adopts=lambda choice: _comes_from("qiskit_aer", choice) and hasattr(choice, "noise_instructions"),
+        adopts=lambda choice: is_a(choice, "qiskit_aer", "NoiseModel", "AerSimulator"),
         shares_calls=True,
     ),
     BackendKind(
@@ -59,7 +63,7 @@ BACKENDS = Table(
         ("pennylane", "pennylane:DEVICE"),
         (("pennylane", "pennylane"),),
         simulates=lambda device: not device,  # A plugin's device may be anything.
-        adopts=lambda choice: _comes_from("pennylane", choice),
+        adopts=lambda choice: is_a(choice, "pennylane"),
     ),
     BackendKind(
         "ibm",

@@ -76,6 +76,8 @@ class HybridEffort:
     rounds: int | None = None
     cost_evaluations: int | None = None
     measured_cost: float | None = None
+    depth: int | None = None
+    two_qubit_gates: int | None = None
 
 
 Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort)

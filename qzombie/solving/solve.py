@@ -12,7 +12,7 @@ from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
 from qzombie.results.orders import Order
 from qzombie.results.solution import Solution
-from qzombie.results.statistics import Statistics
+from qzombie.results.statistics import Concern, RunWarning, Statistics
 from qzombie.solving.checks import Check, check_against_references, model_warnings
 from qzombie.solving.running import checked_problem, run_method
 
@@ -164,12 +164,14 @@ def _raising(
     solutions = []
     for order in orders:
         solution = attempt(scenario, order, check=check, progress=progress)
-        if not solution.statistics.converged:
+        is_done = solution.statistics.converged
+        for warning in solution.statistics.warnings:
+            if is_done or warning.concern is Concern.OTHER:  # The rest are about the result.
+                warnings.warn(str(warning), stacklevel=3)
+        if not is_done:
             failure = SolverError(solution.status)
             failure.solution = solution
             raise failure
-        for warning in solution.statistics.warnings:
-            warnings.warn(str(warning), stacklevel=3)
         solutions.append(solution)
     return solutions
 
@@ -197,7 +199,11 @@ def attempt(
         seconds=seconds,
         adaptive=record.adaptive,
         hybrid=record.hybrid,
-        warnings=(*model_warnings(problem, record), *checked.warnings),
+        warnings=(
+            *map(RunWarning.from_text, record.notes),
+            *model_warnings(problem, record),
+            *checked.warnings,
+        ),
         errors=checked.errors,
         device=getattr(settings.backend, "device_name", None) if record.hybrid else None,
     )

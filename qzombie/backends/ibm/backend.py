@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,7 +16,8 @@ from qzombie.backends.devices import fake_device, fit_to_device, initial_layout
 from qzombie.backends.ibm import service as ibm
 from qzombie.backends.ibm.jobs import Jobs
 from qzombie.backends.ibm.ledger import DEFAULT_CAP, Ledger, qpu_seconds
-from qzombie.backends.protocol import DEFAULT_SHOTS, PreparingBackend
+from qzombie.backends.protocol import DEFAULT_SHOTS
+from qzombie.backends.sampling import Loaded, Pub, SamplingBackend
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
 from qzombie.parts.backends import is_fake
@@ -25,19 +26,8 @@ MAX_EXECUTIONS = 10_000_000
 MAX_SHOTS = 100_000
 MAX_JOB_SECONDS = 3 * 3600
 
-# A circuit with rows of its angles, as the Sampler takes it.
-Pub = tuple[QuantumCircuit, Array]
 
-
-class _Prepared(NamedTuple):
-    """`columns` says which of the given angles each fitted circuit takes, and `runner` what runs them."""
-
-    circuits: list[QuantumCircuit]
-    columns: list[list[int]]
-    runner: Any
-
-
-class IbmBackend(PreparingBackend[_Prepared]):
+class IbmBackend(SamplingBackend):
     """Every job is recorded in `folder`. A request that it has seen is answered from there, at no cost."""
 
     default_shots = DEFAULT_SHOTS
@@ -82,25 +72,24 @@ class IbmBackend(PreparingBackend[_Prepared]):
     def _find(self, name: str, qubits: int) -> Any:
         return ibm.find_device(self._service, name, qubits) if self._service else fake_device(name)
 
-    def _prepare(self, circuits: Sequence[QuantumCircuit], sampled: bool) -> _Prepared:
-        qubits = circuits[0].num_qubits
+    def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        qubits, ledger = circuits[0].num_qubits, self._jobs.ledger
+        self._device = self._device or self._find(self.device_name, qubits)
         # A resumed run keeps its device and qubits: its calibration was measured on them.
-        chosen = self._jobs.ledger.read("device")
-        self._device = runner = self._device or self._find(self.device_name, qubits)
-        layout = chosen["layout"] if len(chosen.get("layout", ())) == qubits else None
+        chosen = ledger.read("device")
+        layouts = [each for each in (chosen.get("layout"), *chosen.get("other_layouts", ())) if each]
+        layout = next((each for each in layouts if len(each) == qubits), None)
         if layout is None:
             layout = initial_layout(fit_to_device(circuits[-1], self._device))
-            self._jobs.ledger.write("device", name=self._device.name, layout=layout)
-        fitted = [fit_to_device(circuit, self._device, layout) for circuit in circuits]
-        if not self._service:
-            from qzombie.backends.ibm.local import local_simulator
+            ledger.write("device", name=self._device.name, layout=layout, other_layouts=layouts)
+        return [fit_to_device(circuit, self._device, layout) for circuit in circuits]
 
-            runner = local_simulator(self._device, fitted, self._options.dynamical_decoupling.enable)
-        columns = []
-        for circuit, each in zip(circuits, fitted, strict=True):
-            column = {parameter: i for i, parameter in enumerate(circuit.parameters)}
-            columns.append([column[parameter] for parameter in each.parameters])
-        return _Prepared(fitted, columns, runner)
+    def _ready(self, fitted: list[QuantumCircuit], sampled: bool) -> tuple[Any, list[QuantumCircuit]]:
+        if self._service:
+            return self._device, fitted
+        from qzombie.backends.ibm.local import local_simulator
+
+        return local_simulator(self._device, fitted, self._options.dynamical_decoupling.enable), fitted
 
     def _split(self, shots: int) -> tuple[int, int, int]:
         """Copies of each row, shots a copy and copies a job, within a job's limits."""
@@ -113,16 +102,13 @@ class IbmBackend(PreparingBackend[_Prepared]):
         copies, _, per_job = self._split(shots)
         return math.ceil(rows * copies / per_job)
 
-    def _run(self, prepared: _Prepared, batches: list[Array], shots: int | None, seed: int) -> Array:
-        if prepared.runner is not self._runner and not self._service:
+    def _sample(self, loaded: Loaded, pubs: list[Pub], shots: int | None, seed: int) -> Array:
+        if loaded.runner is not self._runner and not self._service:
             self._mode = None  # In local mode it belongs to one simulator.
-        self._runner = prepared.runner
+        self._runner = loaded.runner
         copies, each, per_job = self._split(shots or DEFAULT_SHOTS)
-        pubs = [
-            (circuit, angles[:, columns].repeat(copies, axis=0))
-            for circuit, columns, angles in zip(prepared.circuits, prepared.columns, batches, strict=True)
-        ]
-        outcomes, total = 2 ** prepared.circuits[0].num_clbits, sum(len(rows) for _, rows in pubs)
+        pubs = [(circuit, rows.repeat(copies, axis=0)) for circuit, rows in pubs]
+        outcomes, total = loaded.outcomes, sum(len(rows) for _, rows in pubs)
         parts = []
         for first in range(0, total, per_job):
             count = min(per_job, total - first)
@@ -132,8 +118,8 @@ class IbmBackend(PreparingBackend[_Prepared]):
             submit = partial(self._submit, _rows_of(pubs, first, count), each, local_seed)
             parts.append(self._jobs.counts(key, qpu_seconds(1, count * each), outcomes, submit))
             self._book_session()
-        counts = np.concatenate(parts).reshape(len(pubs), -1, copies, outcomes).sum(axis=2)
-        return counts / counts.sum(axis=2, keepdims=True)
+        counts = np.concatenate(parts).reshape(-1, copies, outcomes).sum(axis=1)
+        return counts / counts.sum(axis=1, keepdims=True)
 
     def _submit(self, pubs: list[Pub], shots: int, seed: int, tag: str, allowed: float) -> Any:
         options = self._options.model_copy(deep=True)

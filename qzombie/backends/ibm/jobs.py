@@ -33,7 +33,7 @@ class Jobs:
         """The counts of the job called `key`: from the ledger, from IBM, or else from a new job."""
         if "counts" not in self.ledger.read(key):
             job = self._earlier(key) or self._submit(key, estimate, submit)
-            by_circuit = [pub.data.meas for pub in self._wait(key, job)]
+            by_circuit = [pub.data.meas.reshape(pub.data.size) for pub in self._wait(key, job)]
             rows = [bits.get_int_counts(row) for bits in by_circuit for row in range(bits.shape[0])]
             counts = [[row.get(outcome, 0) for outcome in range(outcomes)] for row in rows]
             self.ledger.write(key, counts=counts, seconds=_charged(job) or estimate)

@@ -7,7 +7,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qzombie.backends.devices import device_noise, used_qubits
+from qzombie.backends.devices import device_noise
+from qzombie.circuits.standard import used_qubits
 
 
 class _Reseeding(AerSimulator):

@@ -9,7 +9,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
 from qzombie.hybrid.overlaps.objective import TARGET_COST
-from qzombie.hybrid.overlaps.register import Register, register_for
+from qzombie.hybrid.overlaps.register import Register, pairing_for, register_for
 from qzombie.hybrid.overlaps.solver import OverlapSolver
 from qzombie.hybrid.variational import Formulation
 from qzombie.models.settings import Settings
@@ -58,7 +58,8 @@ class Overlaps(Formulation):
         with located("ansatz"):
             widest = self._ansatz_for(qubits_for(block * compartments))
             widest.require(block * compartments)
-        self.ansatz = widest.lowered.circuit
+        self.ansatz = widest.circuit
+        self.family = pairing_for(widest, qubits_for(block * compartments), (0,)).family
 
     def _register(self, steps: int) -> Register:
         compartments = len(self._problem.names)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qzombie.circuits.lowering import shift_slopes, with_shifts
 from qzombie.common.arrays import Array
 from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
 from qzombie.hybrid.overlaps.residual import NORM, OVERLAP, MeasuredResidual
@@ -29,8 +28,9 @@ class OverlapObjective(PeriodicObjective):
     first_step = 1.0
 
     def __init__(self, residual: MeasuredResidual, start: Array, rng: np.random.Generator) -> None:
-        self._residual, self._mapping = residual, residual.register.ansatz.lowered.angles
-        self.start, self.rng, self.harmonics = start.copy(), rng, self._mapping.harmonics
+        ansatz = residual.register.ansatz
+        self._residual, self._mapping, self._shifts = residual, ansatz.written.angles, ansatz.shifts
+        self.start, self.rng, self.harmonics = start.copy(), rng, ansatz.harmonics
         self.best, self.best_cost = start, math.inf
         self.costs: list[float] = []
         self.evaluations = 0
@@ -57,10 +57,11 @@ class OverlapObjective(PeriodicObjective):
         """Of log m − log o, from the slopes of each."""
         row = finite(variables, len(self.start))
         angles, self.has_turned = self._mapping(row), True
-        measured = self._measure(with_shifts(angles))
+        measured = self._measure(self._shifts.with_shifts(angles))
         self._assess(row, measured[:1], self._patience / _GRADIENTS_PER_PATIENCE)
         # An overlap that no shot has shown is taken as a thousandth of a random state's.
-        slopes = shift_slopes(measured) / np.maximum(measured[0], 1e-3 / self._residual.register.ansatz.size)
+        least = 1e-3 / self._residual.register.ansatz.size
+        slopes = self._shifts.slopes(measured) / np.maximum(measured[0], least)
         return (slopes[:, NORM] - slopes[:, OVERLAP]) @ self._mapping.jacobian(row[0])
 
     @property

@@ -8,7 +8,6 @@ import numpy as np
 from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.endings import overlap_ending, pair_ending, top_bit
 from qzombie.circuits.family import Family
-from qzombie.circuits.lowering import gate_list, shift_slopes, with_shifts
 from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array, Indices
@@ -50,12 +49,11 @@ class Pairing(NamedTuple):
 
 @lru_cache(maxsize=64)
 def pairing_for(ansatz: Ansatz, used_qubits: int, masks: tuple[int, ...]) -> Pairing:
-    circuit = ansatz.lowered.circuit
-    endings = (*map(pair_ending, masks), overlap_ending(used_qubits, circuit.num_parameters))
+    endings = (*map(pair_ending, masks), overlap_ending(used_qubits))
     outcomes, tops = np.arange(ansatz.size), np.array([top_bit(mask) for mask in masks])[:, None]
     first = outcomes & ~tops
     return Pairing(
-        Family(ansatz.qubits, tuple(gate_list(circuit)), endings),
+        Family(ansatz.written.circuit, endings),
         masks,
         first,
         first ^ np.array(masks)[:, None],
@@ -68,12 +66,12 @@ def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
     """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model."""
     from scipy.optimize import minimize
 
-    simulator, mapping, size = Simulator(ansatz.lowered.circuit), ansatz.lowered.angles, 2**used_qubits
+    simulator, mapping, size = Simulator(ansatz.written.circuit), ansatz.written.angles, 2**used_qubits
 
     def infidelity(row: Array) -> tuple[float, Array]:
-        rows = with_shifts(mapping(row[None]))
+        rows = ansatz.shifts.with_shifts(mapping(row[None]))
         fidelity = np.abs(simulator.states(rows)[:, :size].sum(axis=1)) ** 2 / size
-        return 1 - fidelity[0], -shift_slopes(fidelity) @ mapping.jacobian(row)
+        return 1 - fidelity[0], -ansatz.shifts.slopes(fidelity[:, None])[:, 0] @ mapping.jacobian(row)
 
     rng, found = np.random.default_rng(0), []
     for _ in range(_UNIFORM_STARTS):

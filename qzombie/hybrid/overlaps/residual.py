@@ -74,7 +74,7 @@ class MeasuredResidual:
         ansatz, used_qubits, places = self.register
         masks = sorted({*self._pairing.masks, *(1 << qubit for qubit in range(used_qubits))})
         pairing = pairing_for(ansatz, used_qubits, tuple(masks))
-        measured = self._measure(pairing, ansatz.lowered.angles(parameters[None]))[0]
+        measured = self._measure(pairing, ansatz.written.angles(parameters[None]))[0]
         state, overlap = direction(pairing, measured[:-1]), abs(float(measured[-1, 0]))
         # No state has a negative cost, so an m below that bound is noise, and would make the move too long.
         norm = max(float(measured[:-1].ravel() @ _weights(self._gram, pairing)), self._gain * overlap, _TINY)
@@ -87,7 +87,7 @@ class MeasuredResidual:
         family = pairing.family
         rows = np.empty((len(gate_angles), family.angles))
         rows[:, : family.stem_angles], rows[:, family.stem_angles :] = gate_angles, self._overlap_angles
-        return self._meter.measure_family(family, rows)
+        return self._meter.measure(family, rows)
 
 
 def _weights(gram: Array, pairing: Pairing) -> Array:

@@ -1,20 +1,15 @@
 """Measuring, once, how the backend responds around the uniform state, and that it follows the circuit."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qzombie.circuits.statevector import Simulator
+from qzombie.circuits.family import Family
+from qzombie.circuits.statevector import FamilySimulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.windowed.costs import Cost, Response
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
 
 _SHOTS_PER_AMPLITUDE = 128
 _LEAST_AGREEMENT = 0.3
@@ -36,15 +31,16 @@ def calibration_repeats(cost: Cost, shots: int | None) -> int:
 
 def calibrate(cost: Cost, meter: Meter, is_first: bool) -> Response:
     """Every zoomed search starts at the uniform state, so one response serves them all."""
-    start, simulator, jobs = cost.start[None], Simulator(cost.circuit), []
+    start, simulator, jobs = cost.start[None], FamilySimulator(cost.family), []
 
-    def measure(circuit: QuantumCircuit, rows: Array, outcomes: int) -> Array:
-        jobs.append((rows, probabilities := meter.measure(circuit, rows, outcomes)))
+    def measure(family: Family, rows: Array) -> Array:
+        probabilities = meter.measure(family, rows)
+        jobs.append((rows, probabilities[:, 0]))
         return probabilities
 
     measured = cost.respond(measure, start, calibration_repeats(cost, meter.shots))[1]
     # The simulation serves these checks alone.
-    ideal = cost.respond(lambda _, rows, outcomes: simulator.probabilities(rows), start)[1]
+    ideal = cost.respond(lambda _, rows: simulator.probabilities(rows), start)[1]
     seen, expected = (each.slopes[0, :, : cost.angle_count].ravel() for each in (measured, ideal))
     if not _agreement(seen, expected) > _LEAST_AGREEMENT:
         raise SolverError(_UNRESPONSIVE)
@@ -54,16 +50,16 @@ def calibrate(cost: Cost, meter: Meter, is_first: bool) -> Response:
     return Response(*map(np.ascontiguousarray, measured))
 
 
-def _is_beyond_chance(cost: Cost, meter: Meter, simulator: Simulator, rows: Array, seen: Array) -> bool:
+def _is_beyond_chance(cost: Cost, meter: Meter, simulator: FamilySimulator, rows: Array, seen: Array) -> bool:
     """Whether the outcomes follow the circuit. On few qubits or shots, that takes further jobs."""
-    expected = simulator.probabilities(rows)
+    expected = simulator.probabilities(rows)[:, 0]
     with meter.aside() as rng:
         for count in _FURTHER_LOOKS:
             if chance_of_match(seen, expected) <= _CHANCE:
                 return True
             rows = rng.uniform(-np.pi, np.pi, (count, rows.shape[1]))
-            seen = np.vstack((seen, meter.measure(cost.circuit, rows, seen.shape[1])))
-            expected = np.vstack((expected, simulator.probabilities(rows)))
+            seen = np.vstack((seen, meter.measure(cost.family, rows)[:, 0]))
+            expected = np.vstack((expected, simulator.probabilities(rows)[:, 0]))
     return chance_of_match(seen, expected) <= _CHANCE
 
 

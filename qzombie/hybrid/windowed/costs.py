@@ -5,22 +5,19 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.circuits.lowering import shifted
+from qzombie.circuits.family import Family
 from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
 from qzombie.fractional.equation import StepEquation
 from qzombie.hybrid.windowed.encodings import Window
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-
-# (circuit, rows of angles, outcomes) -> rows of probabilities
-Measure = Callable[["QuantumCircuit", Array, int], Array]
+# (family, rows of angles) -> rows × circuits × outcomes
+Measure = Callable[[Family, Array], Array]
 
 
 class Response(NamedTuple):
@@ -34,7 +31,8 @@ class Cost(ABC):
     """A step's variables are the ansatz's parameters, then any classical ones. `start` gives offsets of 0."""
 
     start: Array
-    circuit: QuantumCircuit
+    # Of one circuit.
+    family: Family
     # Amplitudes that it needs besides the compartments'.
     extra_amplitudes = 0
 
@@ -58,23 +56,22 @@ class Cost(ABC):
         return None
 
     def read(self, measure: Measure, variables: Array) -> Array:
-        return self._moments(measure, self.ansatz.lowered.angles(variables[:, : self.angle_count]))
+        return self._moments(measure, self.ansatz.written.angles(variables[:, : self.angle_count]))
 
     def respond(self, measure: Measure, variables: Array, repeats: int = 1) -> tuple[Array, Response]:
         """The moments and the response at each row of `variables`, by the parameter-shift rule, in one job.
 
         With `repeats`, every circuit is run that often, and the unshifted one four times as often again.
         """
-        mapping, rows = self.ansatz.lowered.angles, variables[:, : self.angle_count]
+        mapping, rows = self.ansatz.written.angles, variables[:, : self.angle_count]
         angles = mapping(rows)
         steps, gates = angles.shape
         unshifted = 1 if repeats == 1 else 4
-        batch = np.concatenate([angles[:, None]] * unshifted + [shifted(angles).reshape(steps, -1, gates)], 1)
+        batch = np.concatenate([angles[:, None]] * unshifted + [self.ansatz.shifts.shifted(angles)], 1)
         measured = self._moments(measure, np.tile(batch.reshape(-1, gates), (repeats, 1)))
-        measured = measured.reshape(repeats, steps, unshifted + 2 * gates, -1).mean(axis=0)
+        measured = measured.reshape(repeats, steps, batch.shape[1], -1).mean(axis=0)
         moments = measured[:, :unshifted].mean(axis=1)
-        up, down = np.split(measured[:, unshifted:], 2, axis=1)
-        by_angle = (up - down).transpose(0, 2, 1) / 2
+        by_angle = self.ansatz.shifts.from_shifted(measured[:, unshifted:]).transpose(0, 2, 1)
         if not mapping.is_identity:
             by_angle = by_angle @ np.array([mapping.jacobian(row) for row in rows])
         return moments, Response(self.offsets(moments, variables), self._slopes(moments, by_angle, variables))
@@ -93,11 +90,11 @@ class Amplitudes(Cost):
     def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
         super().__init__(ansatz, compartments)
         self.start = np.append(ansatz.uniform, 1.0)
-        self.circuit = ansatz.lowered.circuit
-        self._root = math.sqrt(ansatz.size)
+        self.family = Family(ansatz.written.circuit)
+        self._root = math.sqrt(ansatz.reach)
 
     def _moments(self, measure: Measure, gate_angles: Array) -> Array:
-        return measure(self.circuit, gate_angles, self.ansatz.size)[:, : self.compartments]
+        return measure(self.family, gate_angles)[:, 0, : self.compartments]
 
     def offsets(self, moments: Array, variables: Array) -> Array:
         result = np.empty((len(moments), self.compartments))

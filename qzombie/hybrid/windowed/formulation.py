@@ -36,7 +36,8 @@ class Windowed(Formulation):
             ansatz = choose_ansatz(settings.used()["ansatz"], qubits, settings.layers, settings.entanglement)
             self._cost = _searched(kind, ansatz, compartments)
         self._encoding = ENCODINGS[settings.encoding].build()
-        self.ansatz, self.descent_note = ansatz.lowered.circuit, self._encoding.descent_note
+        self.ansatz, self.family = ansatz.circuit, self._cost.family
+        self.descent_note = self._encoding.descent_note
 
     def solver(self, meter: Meter) -> WindowedSolver:
         return WindowedSolver(

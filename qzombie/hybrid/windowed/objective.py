@@ -65,7 +65,7 @@ class WindowObjective(PeriodicObjective):
         self.start, self.rng = start.ravel(), meter.rng
         self._budget = _BASE_BUDGET + _BUDGET_PER_VARIABLE * self._per_step
         classical = [None] * (self._per_step - cost.angle_count)
-        self.harmonics = [*cost.ansatz.lowered.angles.harmonics, *classical] * self.steps
+        self.harmonics = [*cost.ansatz.harmonics, *classical] * self.steps
         self._last_angles, self._last_moments = b"", start
         self.opening_cost = self.best_cost = math.inf
         self.best: Decoded | None = None
@@ -188,7 +188,7 @@ class WindowObjective(PeriodicObjective):
         rows = finite(variables, self._per_step)
         moments, response = self._cost.respond(self._meter.measure, rows)
         self._budget -= _GRADIENT_SURCHARGE
-        self.evaluations += 2 * self._cost.ansatz.lowered.circuit.num_parameters
+        self.evaluations += 2 * self._cost.ansatz.shifts.terms
         weighted, _ = self._assess(moments, rows)
         return weighted[0], response
 

@@ -11,6 +11,8 @@ from itertools import product
 
 import numpy as np
 
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import Gate
 from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
@@ -69,10 +71,8 @@ class Observables(Cost):
     extra_amplitudes = 1
 
     def __init__(self, ansatz: SteeredAnsatz, compartments: int) -> None:
-        from qiskit.circuit import ParameterVector
-
         super().__init__(ansatz, compartments)
-        qubits = ansatz.lowered.circuit.num_qubits
+        qubits = ansatz.written.circuit.num_qubits
         if qubits > MAX_QUBITS:
             raise InputError(f"--cost observables takes {MAX_QUBITS} qubits at most. Use a smaller circuit.")
         self.start = ansatz.uniform
@@ -81,16 +81,13 @@ class Observables(Cost):
         self._turns = np.array([[a for letter in basis[::-1] for a in _TURNS[letter]] for basis in bases])
         self._weights = _estimator(bases, compartments + 1) * np.outer(signs, signs).ravel()
         # The basis is chosen by further angles, so that all bases are one circuit and one job.
-        self.circuit = ansatz.lowered.circuit.copy()
-        turns = iter(ParameterVector("turn", 2 * qubits))
-        for qubit in range(qubits):
-            self.circuit.rz(next(turns), qubit)
-            self.circuit.ry(next(turns), qubit)
+        turns = (Gate(("rz", "ry")[k % 2], (k // 2,), k, 0.0) for k in range(2 * qubits))
+        self.family = Family(ansatz.written.circuit, (tuple(turns),))
 
     def _moments(self, measure: Measure, gate_angles: Array) -> Array:
         count = len(gate_angles)
         rows = np.hstack((gate_angles.repeat(len(self._turns), axis=0), np.tile(self._turns, (count, 1))))
-        return measure(self.circuit, rows, self.ansatz.size).reshape(count, -1) @ self._weights
+        return measure(self.family, rows).reshape(count, -1) @ self._weights
 
     def offsets(self, moments: Array, variables: Array) -> Array:
         return moments[:, 1 : self.compartments + 1] / np.maximum(moments[:, :1], 1e-9) - 1

@@ -38,7 +38,7 @@ class WindowedSolver(VariationalSolver):
     ) -> None:
         super().__init__(problem, settings, meter)
         self.cost, self.encoding, self.optimizer = cost, encoding, optimizer
-        self.qubits, self.angles = cost.circuit.num_qubits, cost.angle_count
+        self.qubits, self.angles = cost.family.qubits, cost.angle_count
         own_margin = getattr(optimizer, "window_margin", None)
         self._margin = own_margin(cost.ansatz.size, meter.shots) if own_margin else _MARGIN
         self._calibration: Response | None = None

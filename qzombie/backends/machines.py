@@ -1,0 +1,68 @@
+"""Fitting circuits to any of Qiskit's backends: a device, or a simulator with or without noise."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlledGate
+from qiskit.circuit.library import UnitaryGate
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qzombie.backends.devices import fit_together
+from qzombie.backends.noise import fit_to_noise
+from qzombie.circuits.lowering import in_plain_gates
+from qzombie.circuits.standard import places, standard_gates
+
+# Aer finds a gate's errors by its label, if it has one.
+_NOISELESS = "qzombie_noiseless"
+
+
+def noise_of(machine: Any) -> NoiseModel | None:
+    noise = machine.options.noise_model if isinstance(machine, AerSimulator) else None
+    return noise if noise and noise.noise_instructions else None
+
+
+def fit_to_machine(
+    circuits: Sequence[QuantumCircuit], machine: Any, noise: NoiseModel | None = None
+) -> list[QuantumCircuit]:
+    """`noise` is what will act on an Aer simulator."""
+    if not isinstance(machine, AerSimulator) or machine.coupling_map:
+        return fit_together(circuits, machine)
+    basis = machine.options.get("basis_gates") or (noise.basis_gates if noise else [*standard_gates()])
+    return [fit_to_noise(each, basis, noise or NoiseModel()) for each in circuits]
+
+
+@cache
+def _gates_of(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).target.operation_names)
+
+
+def as_aer_runs_it(
+    circuit: QuantumCircuit, simulator: AerSimulator, noise: NoiseModel | None
+) -> QuantumCircuit:
+    """Each method lacks some gates, and none binds the angle of a controlled one.
+
+    Such a gate becomes noiseless rotations and CNOTs, followed by an identity that attracts its errors.
+    """
+    known, noisy = (
+        _gates_of(simulator.options.method or "automatic"),
+        noise.noise_instructions if noise else (),
+    )
+    result = circuit.copy_empty_like()
+    for gate in circuit.data:
+        is_unbindable = gate.is_parameterized() and isinstance(gate.operation, ControlledGate)
+        if not (gate.is_standard_gate() and (is_unbindable or gate.name not in known)):
+            result.append(gate)
+            continue
+        alone = QuantumCircuit(len(gate.qubits))
+        alone.append(gate.operation, alone.qubits)
+        for piece in (pieces := in_plain_gates(alone)).data:
+            operation = piece.operation.to_mutable()
+            operation.label = _NOISELESS
+            result.append(operation, [gate.qubits[place] for place in places(pieces, piece)])
+        if (key := gate.label or gate.name) in noisy:
+            result.append(UnitaryGate(np.eye(2 ** len(gate.qubits)), label=key), gate.qubits)
+    return result
