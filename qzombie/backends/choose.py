@@ -1,19 +1,22 @@
 """Backends by name."""
 
+import warnings
 from typing import Any
 
+from qzombie.backends.paid import refuse_paid, refuse_paid_name
 from qzombie.backends.protocol import Backend
 from qzombie.circuits.qiskit_import import load_qiskit
 from qzombie.common.errors import InputError, shown, unknown
-from qzombie.parts.backends import BACKENDS, backend_forms, backend_name
+from qzombie.parts.backends import BACKENDS, BackendName, backend_forms, backend_name
 
 
-def get_backend(choice: Any, **ibm_settings: Any) -> Backend:
+def get_backend(choice: Any, *, free: bool = False, **ibm_settings: Any) -> Backend:
     """A built-in backend, to measure with directly or to share between runs.
 
     Args:
-        choice: A name as for `--backend`, an Aer `NoiseModel` or a PennyLane device. A `Backend` is
-            returned as it is.
+        choice: A name as for `--backend`; a Qiskit Sampler, `BackendV2`, `AerSimulator` or `NoiseModel`; or
+            a PennyLane device or `NoiseModel`. A `Backend` is returned as it is.
+        free: That another provider's object or device costs nothing. Otherwise it is refused.
         **ibm_settings: For an `ibm:` name: `folder`, where its jobs are recorded; `confirmed=True`, without
             which a real device is refused; and `max_qpu_seconds`, `ibm_mode` and `ibm_options`.
 
@@ -21,7 +24,8 @@ def get_backend(choice: Any, **ibm_settings: Any) -> Backend:
         The backend.
 
     Raises:
-        InputError: The name or object is no backend, its extra is not installed, or IBM refuses the account.
+        InputError: The name or object is no backend or may spend money, its extra is not installed, or IBM
+            refuses the account.
         SolverError: IBM cannot be reached.
 
     Examples:
@@ -32,16 +36,34 @@ def get_backend(choice: Any, **ibm_settings: Any) -> Backend:
         array([[0.75, 0.25]])
     """
     load_qiskit()
-    if hasattr(choice, "measure"):
-        return choice
-    if name := backend_name(choice):
-        device = [name.device] if name.device else []
-        return name.kind.build(*device, **(ibm_settings if name.kind.metered else {}))
+    name = backend_name(choice)
+    if name and name.kind.metered:
+        return name.kind.build(name.device, **ibm_settings)
+    backend = _named(name, free) if name else _adopted(choice, free)
+    if ibm_settings:
+        warnings.warn(f"{', '.join(ibm_settings)}: only an ibm: backend reads that.", stacklevel=2)
+    return backend
+
+
+def _named(name: BackendName, free: bool) -> Backend:
+    if not (free or name.is_simulator):
+        refuse_paid_name(name.device)
+    return name.kind.build(name.device) if name.device else name.kind.build()
+
+
+def _adopted(choice: Any, free: bool) -> Backend:
     if isinstance(choice, str):
         raise unknown("backend", choice, backend_forms())
-    for kind in BACKENDS:
-        if kind.adopts(choice):
-            return kind.build(choice)
-    raise InputError(
-        f"backend: {shown(choice)} has no `measure` method. Give a name, or see docs/extending.md."
-    )
+    if isinstance(choice, type):
+        raise InputError(f"backend: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
+    kind = next((kind for kind in BACKENDS if kind.adopts(choice)), None)
+    # IBM's devices ask the service about any attribute that they lack.
+    if callable(getattr(type(choice) if kind else choice, "measure", None)):
+        return choice
+    if kind is None:
+        raise InputError(
+            f"backend: {shown(choice)} is no Sampler, BackendV2, noise model or PennyLane device, and has no "
+            "`measure` method. Give a name, or see docs/extending.md."
+        )
+    refuse_paid(choice, free)
+    return kind.build(choice)

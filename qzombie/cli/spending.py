@@ -30,12 +30,8 @@ def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
     if name is None or not name.kind.metered:
         get_backend(settings.backend)
         return None
-    device = get_backend(
-        settings.backend,
-        folder=jobs,
-        confirmed=True,
-        **settings.for_backend() | {"max_qpu_seconds": _cap(scenario)},
-    )
+    capped: dict[str, Any] = settings.for_backend() | {"max_qpu_seconds": _cap(scenario)}
+    device = get_backend(settings.backend, folder=jobs, confirmed=True, **capped)
     if name.is_paid and not yes:
         if fresh:
             _estimate(scenario)

@@ -66,6 +66,16 @@ BACKENDS = Table(
         adopts=lambda choice: is_a(choice, "pennylane"),
     ),
     BackendKind(
+        "sampler",
+        Deferred("backends.qiskit_objects:SamplerBackend"),
+        adopts=lambda choice: is_a(choice, "qiskit", "BaseSamplerV2"),
+    ),
+    BackendKind(
+        "backend-v2",
+        Deferred("backends.qiskit_objects:open_backend"),
+        adopts=lambda choice: is_a(choice, "qiskit", "BackendV2"),
+    ),
+    BackendKind(
         "ibm",
         Deferred("backends.ibm.backend:IbmBackend"),
         ("ibm:NAME", "ibm:least-busy"),
