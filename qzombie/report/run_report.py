@@ -29,6 +29,7 @@ _SPLIT = (
     "same scheme and mesh. Discretization error is Newton's result against the reference."
 )
 _EFFORT = (
+    "Depth and two-qubit gates are the deepest circuit's, after transpiling for the backend. "
     "A round is one search of the angles, and an evaluation is the cost at one set of them. Circuits are "
     "counted as a device would run them. The measured cost is the share of the squared residual that a "
     "round's correction leaves, by the circuits' own estimate, as a mean over the rounds."
@@ -140,8 +141,7 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
         page.text("Each compartment's share of the cost that remained, summed over all steps:")
         page.table(["order", *scenario.names[:MAX_PANELS]], shares)
     circuit = formulation.ansatz
-    cnots = circuit.count_ops().get("cx", 0)
-    about = f"The ansatz. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}. CNOTs: {cnots}."
+    about = f"The ansatz, as written. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}."
     if circuit.size() <= _MAX_DRAWN_GATES:
         page.figure("circuit", circuit_figure(circuit), about)
     else:

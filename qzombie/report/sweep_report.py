@@ -15,12 +15,14 @@ from qzombie.sweeps.study import Study
 from qzombie.sweeps.sweep import Row
 
 _MAX_ROWS = 300
+_SIZES = {"depth": "depth", "two_qubit_gates": "two-qubit gates"}
 
 
 def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     """Medians over the seeds."""
     (axes, groups), error = grouped(study, rows), error_key(rows)
     costs = [key for key in COSTS if any(numbers(rows, key))]
+    sizes = [key for key in _SIZES if numbers(rows, key)]
     lines = []
     for labels, group in groups.items():
         errors = numbers(group, error)
@@ -29,13 +31,14 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         for key in costs:
             spent = numbers(group, key)
             line.append(format(np.median(spent), ",.1f" if key == "seconds" else ",.0f") if spent else None)
-        lines.append(line)
+        lines.append(line + [max(numbers(group, key), default=None) for key in sizes])
     return [
         *axes,
         "converged",
         error.replace("_", " "),
         "worst",
         *(COSTS[key].replace("shots", "total shots") for key in costs),
+        *(_SIZES[key] for key in sizes),
     ], lines
 
 

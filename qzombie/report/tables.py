@@ -56,10 +56,10 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
 
 def effort_table(efforts: Mapping[str, HybridEffort]) -> Table:
     """What the hybrid algorithm used, by the order's label."""
-    header = ["order", "qubits", "rounds", "evaluations", "circuits measured", "jobs", "halved blocks"]
+    header = ["order", "qubits", "depth", "two-qubit gates", "rounds", "evaluations", "circuits measured"]
     rows = []
     for label, used in efforts.items():
         counts = (used.rounds, used.cost_evaluations, used.circuit_evaluations, used.jobs, used.halved_blocks)
         cost = "not measured" if used.measured_cost is None else f"{used.measured_cost:.3f}"
-        rows.append([label, used.qubits, *counts, cost])
-    return [*header, "measured cost"], rows
+        rows.append([label, used.qubits, used.depth, used.two_qubit_gates, *counts, cost])
+    return [*header, "jobs", "halved blocks", "measured cost"], rows

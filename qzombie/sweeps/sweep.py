@@ -23,7 +23,7 @@ Row = dict[str, Any]
 _ERRORS = ("error", "solver_error", "discretization_error")
 COLUMNS = (
     *("status", *_ERRORS, "circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds"),
-    *("rounds", "cost_evaluations", "measured_cost", "halved_blocks"),
+    *("rounds", "cost_evaluations", "measured_cost", "halved_blocks", "depth", "two_qubit_gates"),
 )
 _MAX_COMPARTMENT_COLUMNS = 16
 _MAX_CRASHES = 3
