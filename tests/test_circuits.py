@@ -13,7 +13,7 @@ import qzombie
 from qzombie import InputError
 from qzombie.circuits import layered_ansatz, prepare_state, real_ansatz, tree_ansatz
 from qzombie.circuits.ansatz import Ansatz
-from qzombie.circuits.qasm import read_qasm
+from qzombie.circuits.files import read_qasm
 from qzombie.circuits.steering import SteeredAnsatz
 
 

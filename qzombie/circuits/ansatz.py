@@ -1,21 +1,18 @@
-"""The layered ansatzes, and choosing an ansatz by name, file or object."""
+"""An ansatz in the forms that a run needs, and the layered ones."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations, pairwise
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qzombie.circuits.lowering import Harmonics, lower, require_small, separate
 from qzombie.circuits.preparation import qubits_for
-from qzombie.circuits.qasm import read_qasm
 from qzombie.circuits.shifts import ShiftRule
 from qzombie.circuits.standard import placement, places, without_idle_qubits
 from qzombie.common import values
-from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.parts.hybrid import ANSATZES, Recipe
+from qzombie.common.errors import InputError
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -139,25 +136,3 @@ def _layers(
         for control, target in pairs:
             circuit.cx(control, target)
     return circuit
-
-
-def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
-    """A built-in ansatz on `qubits` qubits, or the user's own circuit or OpenQASM 3 file."""
-    from qiskit import QuantumCircuit
-
-    if isinstance(choice, QuantumCircuit):
-        return Ansatz(choice)
-    if not isinstance(choice, str):
-        raise InputError(f"{shown(choice)} is not a circuit. Give a name, a file or a QuantumCircuit.")
-    if recipe := ANSATZES.get(choice):
-        return _built_in(recipe, qubits, layers, entanglement)
-    if not (Path(choice).suffix or Path(choice).is_file()):
-        raise unknown("ansatz", choice, ANSATZES.names)
-    with located(choice):
-        return Ansatz(read_qasm(Path(choice)))
-
-
-@lru_cache(maxsize=32)
-def _built_in(recipe: Recipe, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
-    settings = {"layers": layers, "entanglement": entanglement}
-    return Ansatz(recipe.build(qubits, **{name: settings[name] for name in recipe.settings}))

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from qzombie.circuits.ansatz import choose_ansatz
+from qzombie.circuits.choose import choose_ansatz
 from qzombie.circuits.preparation import qubits_for
 from qzombie.common.errors import InputError, located
 from qzombie.fractional.problem import Problem

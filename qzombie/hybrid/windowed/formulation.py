@@ -2,7 +2,8 @@
 
 from functools import lru_cache
 
-from qzombie.circuits.ansatz import Ansatz, choose_ansatz
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.circuits.choose import choose_ansatz
 from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.steering import SteeredAnsatz
 from qzombie.common.errors import InputError, located

@@ -1,0 +1,31 @@
+"""Choosing an ansatz by name, file or object."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.circuits.files import read_qasm
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.parts.hybrid import ANSATZES, Recipe
+
+
+def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
+    """A built-in ansatz on `qubits` qubits, or the user's own circuit or OpenQASM 3 file."""
+    from qiskit import QuantumCircuit
+
+    if isinstance(choice, QuantumCircuit):
+        return Ansatz(choice)
+    if not isinstance(choice, str):
+        raise InputError(f"{shown(choice)} is not a circuit. Give a name, a file or a QuantumCircuit.")
+    if recipe := ANSATZES.get(choice):
+        return _built_in(recipe, qubits, layers, entanglement)
+    if not (Path(choice).suffix or Path(choice).is_file()):
+        raise unknown("ansatz", choice, ANSATZES.names)
+    with located(choice):
+        return Ansatz(read_qasm(Path(choice)))
+
+
+@lru_cache(maxsize=32)
+def _built_in(recipe: Recipe, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
+    settings = {"layers": layers, "entanglement": entanglement}
+    return Ansatz(recipe.build(qubits, **{name: settings[name] for name in recipe.settings}))
