@@ -161,11 +161,11 @@ SOLVERS = ("solve", "inv", "pinv", "lstsq", "svd", "qr", "cholesky", "eig", "eig
 def test_no_matrix_is_solved_or_inverted(optimizer, block, monkeypatch):
     import scipy.optimize
 
+    monkeypatch.setattr("qzombie.classical.newton._iterate", None)
+    monkeypatch.setattr("qzombie.classical.collocation.integrate", None)
     for module in (np.linalg, scipy.linalg):
         for name in SOLVERS:
             monkeypatch.setattr(module, name, None, raising=False)
-    monkeypatch.setattr("qzombie.classical.newton._iterate", None)
-    monkeypatch.setattr("qzombie.classical.collocation.integrate", None)
     # With a depth that no other test has, so that its uniform angles are sought here too.
     flags = {"optimizer": optimizer, "block": block, "ansatz": "real", "layers": 7}
     assert qzombie.solve("sizr", **SHORT, **flags).status == "converged"
