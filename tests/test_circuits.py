@@ -13,7 +13,7 @@ import qzombie
 from qzombie import InputError
 from qzombie.circuits import layered_ansatz, prepare_state, real_ansatz, tree_ansatz
 from qzombie.circuits.ansatz import Ansatz
-from qzombie.circuits.files import read_qasm
+from qzombie.circuits.files import read_circuit
 from qzombie.circuits.steering import SteeredAnsatz
 
 
@@ -74,7 +74,7 @@ def test_qasm_as_people_save_it(encoding):
     Path("a.qasm").write_bytes(
         (ROOT / "circuits/tree-2q.qasm").read_text().replace("\n", "\r\n").encode(encoding)
     )
-    assert read_qasm(Path("a.qasm")).count_ops() == {"ry": 3, "cx": 2}
+    assert read_circuit(Path("a.qasm")).count_ops() == {"ry": 3, "cx": 2}
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from qzombie.circuits.ansatz import Ansatz
-from qzombie.circuits.files import read_qasm
+from qzombie.circuits.files import read_circuit
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.parts.hybrid import ANSATZES, Recipe
 
@@ -22,7 +22,7 @@ def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement:
     if not (Path(choice).suffix or Path(choice).is_file()):
         raise unknown("ansatz", choice, ANSATZES.names)
     with located(choice):
-        return Ansatz(read_qasm(Path(choice)))
+        return Ansatz(read_circuit(Path(choice)))
 
 
 @lru_cache(maxsize=32)

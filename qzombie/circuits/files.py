@@ -1,4 +1,4 @@
-"""Reading and writing OpenQASM 3."""
+"""Circuits in files: OpenQASM 2 and 3, and Qiskit's QPY. A file's content says which it is."""
 
 from __future__ import annotations
 
@@ -15,23 +15,41 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 MAX_QASM_BYTES = 200_000
+_QPY_MARK = b"QISKIT"
 
 
-def read_qasm(path: Path) -> QuantumCircuit:
-    from qiskit import qasm3
+def read_circuit(path: Path) -> QuantumCircuit:
+    data = read_bytes(path)
+    circuit = from_qpy(data) if data.startswith(_QPY_MARK) else _from_text(read_bytes(path, MAX_QASM_BYTES))
+    circuit.name = path.stem
+    return circuit
 
-    text = decode(read_bytes(path, MAX_QASM_BYTES), comment="//")
+
+def _from_text(data: bytes) -> QuantumCircuit:
+    text = decode(data, comment="//")
     if not text.strip():
         raise InputError("the file is empty. Start from one of the files in circuits/.")
     if register := re.search(r"\b(?:qubit|bit|[qc]reg\s+\w+)\s*\[\s*\d{4,}\s*\]", text):
         raise InputError(
             f"{register[0][:40]} is far too large for an ansatz. Declare only the qubits it uses."
         )
+    code = re.sub(r"//.*", "", text)
+    # Qiskit's parser takes files that leave the version out.
+    if re.match(r'\s*(?:OPENQASM\s+2|include\s+"qelib1)', code):
+        from qzombie.circuits.qasm2 import from_qasm2
+
+        return from_qasm2(text)
+    return _from_qasm3(text)
+
+
+def _from_qasm3(text: str) -> QuantumCircuit:
+    from qiskit import qasm3
+
     # The parser prints its syntax errors and raises one without a message.
     complaints = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaints):
-            circuit = qasm3.loads(text)
+            return qasm3.loads(text)
     except Exception as error:
         token = getattr((getattr(error.__cause__, "args", None) or [None])[0], "offendingToken", None)
         at_token = f"line {token.line}: unexpected {token.text!r}" if token else "syntax error"
@@ -40,8 +58,30 @@ def read_qasm(path: Path) -> QuantumCircuit:
             f"not an OpenQASM 3 circuit ({reason[:200]}). Declare each angle as `input float[64] name;`, "
             "as the files in circuits/ do."
         ) from None
-    circuit.name = path.stem
-    return circuit
+
+
+def from_qpy(data: bytes) -> QuantumCircuit:
+    from qiskit import qpy
+
+    try:
+        circuits = qpy.load(io.BytesIO(data))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in Qiskit's compiled reader is no Exception.
+        raise InputError(
+            f"Qiskit cannot read this QPY file ({str(error)[:200] or type(error).__name__}). Save it again "
+            "with qpy.dump, from the same or an older Qiskit."
+        ) from None
+    if len(circuits) != 1:
+        raise InputError(f"the file holds {len(circuits)} circuits. Save the ansatz alone.")
+    return circuits[0]
+
+
+def to_qpy(circuit: QuantumCircuit) -> bytes:
+    from qiskit import qpy
+
+    qpy.dump(circuit, buffer := io.BytesIO())
+    return buffer.getvalue()
 
 
 def to_qasm(circuit: QuantumCircuit) -> str:

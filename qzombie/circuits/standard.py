@@ -11,6 +11,7 @@ from qzombie.common.errors import InputError
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+MAX_GATES = 50_000
 PAUSES = ("barrier", "delay")
 _PLACEMENT = "physical_qubits"
 
@@ -51,6 +52,8 @@ def _open_into(result: QuantumCircuit, circuit: QuantumCircuit, onto: Sequence[i
     for each in circuit.data:
         if each.clbits or each.name in ("reset", "initialize") or each.is_control_flow():
             raise InputError(f"the circuit holds a `{each.name}`. Use gates alone; measurement is added.")
+        if len(result.data) >= MAX_GATES:
+            raise InputError(f"the circuit is past the limit of {MAX_GATES:,} gates. Use a smaller one.")
         qubits = [onto[place] for place in places(circuit, each)]
         if not qubits or (each.name in PAUSES and each.is_parameterized()):
             continue

@@ -98,7 +98,7 @@ class Settings:
             HYBRID,
             _part,
             "NAME|FILE",
-            "{} or an OpenQASM 3 file (default: by cost and block)",
+            "{}, or an OpenQASM or QPY file (default: by cost and block)",
             lambda: ANSATZES.names,
         ),
     )
