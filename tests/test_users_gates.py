@@ -93,6 +93,13 @@ def test_a_circuit_edited_in_place_is_measured_as_it_now_stands(name):
     assert backend.measure(circuit, np.zeros((2, 0)), None, 3).argmax(axis=1).tolist() == [2, 2]
 
 
+def test_circuits_that_differ_in_a_fixed_matrix_are_not_taken_for_one():
+    first, second = layered_ansatz(2), layered_ansatz(2)
+    first.unitary(np.eye(2), [0])
+    second.unitary(np.eye(2)[::-1], [0])
+    assert Ansatz(first) == Ansatz(first.copy()) != Ansatz(second)
+
+
 def test_a_backend_that_edits_its_circuit_spoils_no_later_run():
     class Editing:
         def measure(self, circuit, angles, shots, seed):

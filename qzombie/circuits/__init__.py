@@ -2,5 +2,6 @@
 
 from qzombie.circuits.ansatz import layered_ansatz, real_ansatz
 from qzombie.circuits.preparation import prepare_state, tree_ansatz
+from qzombie.circuits.recording import from_pennylane
 
-__all__ = ["layered_ansatz", "prepare_state", "real_ansatz", "tree_ansatz"]
+__all__ = ["from_pennylane", "layered_ansatz", "prepare_state", "real_ansatz", "tree_ansatz"]

@@ -34,7 +34,10 @@ class Ansatz:
         gates = self.written.circuit
         self._content = (
             (self.qubits, own_qubits, str(placement(gates)), self.written.angles.formulas),
-            tuple((each.name, each.label, places(gates, each), *map(_exact, each.params)) for each in gates),
+            tuple(
+                (each.name, each.label, places(gates, each), *map(_exact, each.operation.params))
+                for each in gates
+            ),
         )
         self._hash = hash(self._content)
 
@@ -111,6 +114,11 @@ def real_ansatz(qubits: int, layers: int | None = None, entanglement: str = "lin
     return _layers("real", ("ry",), qubits, layers, entanglement)
 
 
+def default_layers(qubits: int, angles_per_layer: int) -> int:
+    """About twice as many angles as amplitudes: with barely enough, some directions hardly respond."""
+    return max(qubits + 1, math.ceil(2 * (2**qubits - 1) / angles_per_layer))
+
+
 def _layers(
     name: str, rotations: tuple[str, ...], qubits: int, layers: int | None, entanglement: str
 ) -> QuantumCircuit:
@@ -124,9 +132,7 @@ def _layers(
     }
     pairs = patterns[values.choice(entanglement, "entanglement", patterns)]
     per_layer = qubits * len(rotations)
-    if layers is None:
-        # About twice as many angles as amplitudes: with barely enough, some directions hardly respond.
-        layers = max(qubits + 1, math.ceil(2 * (2**qubits - 1) / per_layer))
+    layers = default_layers(qubits, per_layer) if layers is None else layers
     circuit = QuantumCircuit(qubits, name=name)
     angles = iter(ParameterVector("theta", layers * per_layer))
     for _ in range(layers):

@@ -5,18 +5,27 @@ from pathlib import Path
 
 from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.files import read_circuit
+from qzombie.circuits.functions import from_function, from_operator
 from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.parts.backends import is_a
 from qzombie.parts.hybrid import ANSATZES, Recipe
 
 
 def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
-    """A built-in ansatz on `qubits` qubits, or the user's own circuit or OpenQASM 3 file."""
+    """An ansatz given by name or as code is built on `qubits` qubits, if it can be. Others have their own."""
     from qiskit import QuantumCircuit
 
     if isinstance(choice, QuantumCircuit):
         return Ansatz(choice)
+    if is_a(choice, "pennylane", "Operator"):
+        return Ansatz(from_operator(choice))
+    if callable(choice):
+        return Ansatz(from_function(choice, qubits, layers))
     if not isinstance(choice, str):
-        raise InputError(f"{shown(choice)} is not a circuit. Give a name, a file or a QuantumCircuit.")
+        raise InputError(
+            f"{shown(choice)} is not a circuit. Give a name, a file, a QuantumCircuit, or a PennyLane "
+            "template or function."
+        )
     if recipe := ANSATZES.get(choice):
         return _built_in(recipe, qubits, layers, entanglement)
     if not (Path(choice).suffix or Path(choice).is_file()):

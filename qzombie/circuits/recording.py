@@ -1,0 +1,160 @@
+"""A PennyLane function, QNode or template as a circuit. Its k-th wire is qubit k."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qzombie.circuits.lowering import MAX_ANGLES, MAX_QUBITS
+from qzombie.circuits.pennylane_gates import QISKIT_NAMES, for_qiskit, pennylane
+from qzombie.circuits.standard import standard_gates
+from qzombie.circuits.tracing import some_values, traced
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+Shape = tuple[int, ...]
+
+_WITHOUT_EFFECT = ("GlobalPhase", "Barrier", "WireCut", "Snapshot")
+
+
+class Misfit(InputError):
+    """The function failed on arrays of these shapes."""
+
+
+def from_pennylane(
+    function: Callable[..., Any],
+    shape: int | Sequence[int] | Sequence[Sequence[int]],
+    wires: int | Sequence[Any] | None = None,
+    **options: Any,
+) -> QuantumCircuit:
+    """A PennyLane ansatz as a parametrized Qiskit circuit. Any measurement that it returns is left out.
+
+    Args:
+        function: A quantum function, a QNode or a template's class. Its first arguments are the weights.
+        shape: The shape of the weights, or a list of shapes if it takes several arrays.
+        wires: Their number or their labels, in the order of the qubits. A function with a `wires` argument
+            gets them. By default, the QNode's or those that its gates use.
+        **options: Further keywords for the function.
+
+    Returns:
+        A circuit whose parameters are the weights, flattened row by row.
+
+    Raises:
+        InputError: The function fails on such weights, uses more than gates, or has an angle that is no sum
+            of multiples of the weights.
+
+    Examples:
+        >>> import pennylane as qml
+        >>> from qzombie.circuits import from_pennylane
+        >>> dict(from_pennylane(qml.BasicEntanglerLayers, (2, 3), wires=3, rotation=qml.RY).count_ops())
+        {'ry': 6, 'cx': 6}
+    """
+    from qiskit.circuit import ParameterVector
+
+    shapes = checked_shapes(shape)
+    sizes = [math.prod(each) for each in shapes]
+    if sum(sizes) > MAX_ANGLES:
+        raise InputError(f"{sum(sizes):,} weights are past the limit of {MAX_ANGLES}. Use fewer.")
+    recorded = Recorder(function, wires, options)
+
+    def build(values: Array) -> QuantumCircuit:
+        parts = np.split(values, np.cumsum(sizes)[:-1])
+        return recorded([part.reshape(each) for part, each in zip(parts, shapes, strict=True)])
+
+    circuit = traced(build, ParameterVector("weights", sum(sizes)))
+    circuit.name = getattr(function, "__name__", "ansatz")
+    return circuit
+
+
+def checked_shapes(shape: Any) -> list[Shape]:
+    try:
+        is_several = isinstance(shape, Iterable) and any(isinstance(each, Iterable) for each in shape)
+        shapes = [tuple(np.atleast_1d(each).tolist()) for each in (shape if is_several else [shape])]
+    except ValueError:
+        shapes = [(None,)]
+    if not all(isinstance(size, int) and size >= 0 for each in shapes for size in each):
+        raise InputError(f"{shown(shape)} is no shape. Give whole numbers, such as (3, 2).")
+    return shapes
+
+
+class Recorder:
+    """Calls a function with arrays of numbers, and gives the circuit that it applies."""
+
+    def __init__(self, function: Callable[..., Any], wires: Any, options: dict[str, Any]) -> None:
+        if isinstance(function, pennylane().QNode):
+            function, wires = function.func, function.device.wires if wires is None else wires
+        self._function = function
+        self._wires = None if wires is None else list(range(wires) if isinstance(wires, int) else wires)
+        self._options = options | ({"wires": self._wires} if self._wires and takes_wires(function) else {})
+
+    def __call__(self, arrays: Sequence[Array]) -> QuantumCircuit:
+        qml = pennylane()
+        try:
+            tape = qml.tape.make_qscript(self._function)(*arrays, **self._options)
+            with qml.QueuingManager.stop_recording():
+                gates = list(_opened(tape.operations))
+        except InputError:
+            raise
+        except Exception as error:
+            raise Misfit(f"{_given(arrays)}, it fails ({type(error).__name__}: {error}).") from None
+        if any(gate.batch_size is not None for gate in gates):
+            raise Misfit(f"{_given(arrays)}, a gate gets an array in the place of an angle.")
+        if not gates:
+            raise Misfit(f"{_given(arrays)}, it applies no PennyLane gate.")
+        return _as_circuit(gates, self._wires or [])
+
+    def gates_with(self, shape: Shape) -> int:
+        """How many it applies when given one array of this shape; 0 if it fails."""
+        try:
+            return len(self([some_values(shape)]))
+        except Misfit:
+            return 0
+
+
+def takes_wires(function: Callable[..., Any]) -> bool:
+    """A default of the function's own stays."""
+    wires = inspect.signature(function).parameters.get("wires")
+    return wires is not None and (wires.default is wires.empty or wires.default is None)
+
+
+def _given(arrays: Sequence[Array]) -> str:
+    return f"with weights of shape {', '.join(str(each.shape) for each in arrays)}"
+
+
+def _opened(operations: Iterable[Any]) -> Iterator[Any]:
+    for each in operations:
+        if each.name in _WITHOUT_EFFECT or (each.name == "Identity" and len(each.wires) != 1):
+            continue
+        if each.name in QISKIT_NAMES or each.name == "QubitUnitary":
+            yield each
+        elif each.has_decomposition:
+            yield from _opened(each.decomposition())
+        else:
+            raise InputError(f"it applies {each.name}, which is no gate. Use gates alone.")
+
+
+def _as_circuit(gates: list[Any], wires: list[Any]) -> QuantumCircuit:
+    from qiskit import QuantumCircuit
+
+    used = list(dict.fromkeys(wire for gate in gates for wire in gate.wires))
+    # Numbered wires keep their order.
+    others = sorted(used) if all(isinstance(wire, int | np.integer) for wire in used) else used
+    order = [wire for wire in dict.fromkeys((*wires, *others)) if wire in used]
+    if len(order) > MAX_QUBITS:
+        raise Misfit(f"its {len(order)} wires are past the limit of {MAX_QUBITS}.")
+    circuit = QuantumCircuit(len(order))
+    for gate in gates:
+        qubits = [order.index(wire) for wire in gate.wires]
+        if name := QISKIT_NAMES.get(gate.name):
+            kind = standard_gates()[name].base_class
+            circuit.append(kind(*for_qiskit(name, [float(angle) for angle in gate.data])), qubits)
+        else:  # In a matrix, PennyLane's first wire is the highest bit.
+            circuit.unitary(np.asarray(gate.data[0]), qubits[::-1])
+    return circuit
