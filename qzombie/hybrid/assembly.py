@@ -16,10 +16,11 @@ MAX_STEPS = 100_000
 
 
 class Assembly(NamedTuple):
-    """`block` is the most steps that are solved together."""
+    """`block` is the most steps that are solved together. `notes` are warnings about the parts."""
 
     formulation: Formulation
     block: int
+    notes: list[str]
 
 
 def assemble(problem: Problem, settings: Settings) -> Assembly:
@@ -34,7 +35,8 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
     optimizer = get_optimizer(settings.used()["optimizer"])
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
-    return Assembly(COSTS[settings.cost].build(problem, settings, optimizer, block), block)
+    formulation = COSTS[settings.cost].build(problem, settings, optimizer, block)
+    return Assembly(formulation, block, list(getattr(optimizer, "notes", ())))
 
 
 def _refuse_other_costs_settings(settings: Settings) -> None:

@@ -65,12 +65,18 @@ class Objective(ABC):
 class PeriodicObjective(Objective):
     """One whose cost follows from expectation values, each of which is periodic in a gate's angle."""
 
+    # A step's variables are this many angles, and then any classical ones.
+    angle_count: int
     # For each variable. None if the expectation values are no short Fourier series in it.
     harmonics: Sequence[Harmonics | None]
 
     @abstractmethod
     def expectations(self, points: ArrayLike) -> Array:
         """A row for each point, measured in one job. These count as evaluations, and may end the search."""
+
+    @abstractmethod
+    def allow(self, evaluations: int) -> None:
+        """Grant the search this many more, from which no headway is expected."""
 
     @abstractmethod
     def cost_from(self, expectations: Array, points: Array) -> Array:

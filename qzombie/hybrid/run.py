@@ -23,12 +23,12 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
 
     # One thread: the matrices are small, and the result must not depend on the number of cores.
     with threadpool_limits(1):
-        formulation, block = assemble(problem, settings)
+        formulation, block, notes = assemble(problem, settings)
         # Each order has its own stream, so it does not matter which others run, or where.
         rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
         meter = Meter(get_backend(settings.backend, **settings.for_backend()), settings.shots, rng)
         reviewed = review(meter.backend, formulation.family)
-        record.notes += reviewed.warnings
+        record.notes += [*notes, *reviewed.warnings]
         solver, stepper = formulation.solver(meter), Stepper(problem, settings.scheme, record, block)
         try:
             _march(stepper, solver, record.checkpoint)

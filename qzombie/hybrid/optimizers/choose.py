@@ -1,12 +1,13 @@
-"""Choosing an optimizer by name or object, and adapting those of SciPy and Qiskit."""
+"""Choosing an optimizer by name or object, and adapting SciPy's."""
 
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from qzombie.common.errors import InputError, shown, unknown
 from qzombie.hybrid.objective import Objective, Optimizer
+from qzombie.hybrid.optimizers.from_pennylane import from_pennylane
+from qzombie.hybrid.optimizers.from_qiskit import Minimizer, from_qiskit
+from qzombie.parts.backends import is_a
 from qzombie.parts.hybrid import OPTIMIZERS
 
 
@@ -19,27 +20,6 @@ class _SciPy:
 
         jac = None if str(self.method).lower() in _WITHOUT_GRADIENT else objective.gradient
         minimize(objective, objective.start, method=self.method, jac=jac)
-
-
-@dataclass(frozen=True)
-class _Qiskit:
-    """A qiskit-algorithms optimizer, or a function with the signature of its `minimize`."""
-
-    function: Any
-    wants_gradient: bool
-
-    def minimize(self, objective: Objective) -> None:
-        import sys
-
-        # Its optimizers draw from a global generator, and from nothing else.
-        if utils := sys.modules.get("qiskit_algorithms.utils"):
-            utils.algorithm_globals.random_seed = int(objective.rng.integers(2**32))
-
-        def cost(points: Any) -> Any:
-            grouped = np.size(points) > len(objective.start) or np.ndim(points) > 1
-            return objective.batch(points).sum(axis=1) if grouped else objective(points)
-
-        self.function(cost, objective.start.copy(), jac=objective.gradient if self.wants_gradient else None)
 
 
 _WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
@@ -63,11 +43,13 @@ def get_optimizer(choice: Any) -> Optimizer:
     if isinstance(choice, type):
         raise InputError(f"optimizer: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
     if hasattr(choice, "is_gradient_supported"):
-        return _Qiskit(choice.minimize, choice.is_gradient_supported and not choice.is_gradient_ignored)
+        return from_qiskit(choice)
     if hasattr(choice, "minimize"):
         return choice
+    if is_a(choice, "pennylane") and hasattr(choice, "step"):
+        return from_pennylane(choice)
     if callable(choice):
-        return _Qiskit(choice, True)
+        return Minimizer(choice, wants_gradient=True)
     raise InputError(
         f"optimizer: {shown(choice)} has no `minimize` method. Give a name, or see docs/extending.md."
     )

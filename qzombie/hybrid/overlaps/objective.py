@@ -31,6 +31,7 @@ class OverlapObjective(PeriodicObjective):
         ansatz = residual.register.ansatz
         self._residual, self._mapping, self._shifts = residual, ansatz.written.angles, ansatz.shifts
         self.start, self.rng, self.harmonics = start.copy(), rng, ansatz.harmonics
+        self.angle_count = len(start)
         self.best, self.best_cost = start, math.inf
         self.costs: list[float] = []
         self.evaluations = 0
@@ -78,6 +79,9 @@ class OverlapObjective(PeriodicObjective):
         measured = self._measure(self._mapping(rows))
         self._assess(rows, measured, len(rows))
         return measured
+
+    def allow(self, evaluations: int) -> None:
+        self._patience += evaluations
 
     def cost_from(self, expectations: Array, points: Array) -> Array:
         return -np.log(np.maximum(self._residual.removed(expectations), _LEAST_REMOVED))

@@ -62,7 +62,7 @@ class WindowObjective(PeriodicObjective):
         frame = np.array((window.centre, window.radius, self._per_radius, scaling.tolerance))
         self._score_arguments = (*equation.arrays, frame, scaling.inverse, window.zoomed)
         self.steps, self._per_step = start.shape
-        self.start, self.rng = start.ravel(), meter.rng
+        self.start, self.rng, self.angle_count = start.ravel(), meter.rng, cost.angle_count
         self._budget = _BASE_BUDGET + _BUDGET_PER_VARIABLE * self._per_step
         classical = [None] * (self._per_step - cost.angle_count)
         self.harmonics = [*cost.ansatz.harmonics, *classical] * self.steps
@@ -114,6 +114,9 @@ class WindowObjective(PeriodicObjective):
         moments = self._cost.read(self._meter.measure, rows)
         self._assess(moments, rows)
         return moments.reshape(len(rows) // self.steps, -1)
+
+    def allow(self, evaluations: int) -> None:
+        self._budget += evaluations
 
     def cost_from(self, expectations: Array, points: Array) -> Array:
         rows = points.reshape(-1, self._per_step)
