@@ -9,7 +9,7 @@ from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED
-from qzombie.solving.solve import Source, attempt, with_flags
+from qzombie.solving.solve import Source, attempt, with_model_flags
 
 TOTAL = "total"
 
@@ -73,7 +73,7 @@ def final_state(scenario: Source, **flags: Any) -> dict[str, float]:
         >>> print(f"{final_state('zqr-no-humans', end=100)['Q']:.4f}")  # 70·exp(-0.91)
         28.1767
     """
-    solution = simulate(with_flags(scenario, flags), 1e-9)
+    solution = simulate(with_model_flags(scenario, flags), 1e-9)
     return dict(zip(solution.names, solution.y[-1].tolist(), strict=True))
 
 
@@ -102,7 +102,7 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
 
     with located("share"):
         share = values.between(share, 1e-9, 1)
-    solution = simulate(with_flags(scenario, flags), 1e-9)
+    solution = simulate(with_model_flags(scenario, flags), 1e-9)
     curve = solution[compartment]
     if curve[0] <= 0:
         raise InputError(

@@ -14,7 +14,7 @@ from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
 from qzombie.analysis.roles import find_roles
 from qzombie.common.arrays import Array
-from qzombie.solving.solve import Source, with_flags
+from qzombie.solving.solve import Source, with_model_flags
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def analyze(
         3.772
     """
     model = {"operator": operator, "order": order, "normalization": normalization, "set": set, "end": end}
-    system = AutonomousSystem(with_flags(scenario, model | flags), at)
+    system = AutonomousSystem(with_model_flags(scenario, model | flags), at)
     roles = find_roles(system, infected)
     state, known, r0, formula = None, [], None, None
     reason: str | None = "no flow is an infection. If one is, name the infected compartments with --infected"

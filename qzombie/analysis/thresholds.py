@@ -14,7 +14,7 @@ from qzombie.analysis.equilibria import disease_free_state
 from qzombie.analysis.response import value_of, varied
 from qzombie.analysis.roles import find_roles
 from qzombie.common.errors import InputError
-from qzombie.solving.solve import Source, with_flags
+from qzombie.solving.solve import Source, with_model_flags
 
 _SAMPLES = 49
 
@@ -62,7 +62,7 @@ def threshold(
         >>> print(f"{found.value:.4f}", found.stable_above)  # 0.00218·763
         1.6633 True
     """
-    scenario = with_flags(scenario, flags)
+    scenario = with_model_flags(scenario, flags)
     own = value_of(scenario, name)
     if between:
         grid = np.linspace(min(between), max(between), _SAMPLES)

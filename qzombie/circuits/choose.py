@@ -34,6 +34,15 @@ def choose_ansatz(choice: object, qubits: int, layers: int | None, entanglement:
         return Ansatz(read_circuit(Path(choice)))
 
 
+def has_depth(choice: object, qubits: int, layers: int) -> bool:
+    """Whether one more layer changes it."""
+    built = choose_ansatz(choice, qubits, layers, "linear")
+    try:
+        return built != choose_ansatz(choice, qubits, layers + 1, "linear")
+    except InputError:
+        return True
+
+
 @lru_cache(maxsize=32)
 def _built_in(recipe: Recipe, qubits: int, layers: int | None, entanglement: str) -> Ansatz:
     settings = {"layers": layers, "entanglement": entanglement}

@@ -1,8 +1,10 @@
 """`qzombie fit`."""
 
 import dataclasses
+import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from qzombie.cli.arguments import pairs, scenario_from
 from qzombie.cli.terminal import note, print_table, say
@@ -25,16 +27,23 @@ def execute(args: Namespace) -> int:
         folder.refuse_overwrite()
     with located("--forecast"):
         forecast = values.between(args.forecast or 0, 0, 1e12)
-    result = fit(
-        scenario,
-        args.data,
-        observe=pairs("--observe", args.observe),
-        free=args.free,
-        bounds={name: tuple(span.split(":")) for name, span in pairs("--bounds", args.bounds or ()).items()},  # type: ignore[misc]
-        where=pairs("--where", args.where or ()),
-        encoding=args.text_encoding,
-        **{name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None},
-    )
+    bounds: Any = {
+        name: tuple(span.split(":")) for name, span in pairs("--bounds", args.bounds or ()).items()
+    }
+    with warnings.catch_warnings():
+        # The result holds these too, and they are printed from there.
+        warnings.filterwarnings("ignore", ".* has no effect on the fit")
+        result = fit(
+            scenario,
+            args.data,
+            observe=pairs("--observe", args.observe),
+            free=args.free,
+            bounds=bounds,
+            where=pairs("--where", args.where or ()),
+            encoding=args.text_encoding,
+            end=args.end,
+            **{name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None},
+        )
     data = Path(args.data).name
     result.scenario = dataclasses.replace(
         result.scenario.replace(end=result.scenario.end + forecast),

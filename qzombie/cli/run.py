@@ -10,7 +10,8 @@ from qzombie.cli.arguments import given_settings, scenario_from, worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
-from qzombie.report.tables import run_label, runs_table
+from qzombie.models.settings import without_effect
+from qzombie.report.tables import run_label, runs_table, sorted_warnings
 from qzombie.results.orders import order_label
 from qzombie.results.statistics import Concern, Statistics
 from qzombie.runs.folder import RunFolder
@@ -32,8 +33,9 @@ def execute(args: Namespace) -> int:
     # Everything that can be refused is refused before the folder is touched.
     for order in scenario.orders:
         checked_problem(scenario, order)
-    for name in given_settings(args).keys() - scenario.settings.used().keys():
-        note(f"note: --{name.replace('_', '-')} has no effect with this method and backend.")
+    unread = scenario.settings.unread(given_settings(args))
+    for text in without_effect({f"--{name.replace('_', '-')}": part for name, part in unread.items()}):
+        note(f"warning: {text}")
     if args.dry_run:
         return spending.dry_run(scenario)
     device = spending.open_device(scenario, folder.jobs, args.yes, fresh=stored is None)
@@ -60,7 +62,8 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
         write_run_report(folder, scenario, solutions)
     if all(solution.statistics.converged for solution in solutions):
         folder.finish(solutions)
-    status = _summarize([solution.statistics for solution in solutions], folder.path)
+    said = without_effect(scenario.settings.unread())
+    status = _summarize([solution.statistics for solution in solutions], folder.path, said)
     if device:
         spending.report_spent(device)
     return status
@@ -74,11 +77,14 @@ def _headline(scenario: Scenario) -> str:
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
 
 
-def _summarize(runs: Sequence[Statistics], path: Path) -> int:
+def _summarize(runs: Sequence[Statistics], path: Path, said: Sequence[str] = ()) -> int:
     say()
     print_table(*runs_table(runs))
     say()
-    warnings = [(run_label(run), warning) for run in runs for warning in run.warnings]
+    shared, warnings = sorted_warnings(runs)
+    for text in shared:
+        if text not in said:
+            note(f"warning: {text}")
     jumps = [each for each in warnings if each[1].concern is Concern.LARGE_JUMP]
     for label, warning in warnings:
         if (label, warning) not in jumps[:-1]:

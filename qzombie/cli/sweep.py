@@ -28,6 +28,8 @@ def execute(args: Namespace) -> int:
             f"{study.name}: {len(study.cases)} cases"
             + (f", {stored} of them already finished" if stored else "")
         )
+        for text in study.notes():
+            note(text)
         with progress_bars(["cases"]) as progress:
             rows = sweep(study, folder, workers, args.scheduler, partial(progress, 0))
         from qzombie.report.sweep_report import summary_table, write_sweep_report

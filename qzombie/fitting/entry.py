@@ -1,5 +1,6 @@
 """`fit`: from a scenario and data to estimates."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
@@ -15,7 +16,7 @@ from qzombie.fitting.observing import Observation, Observer, counts, interval_st
 from qzombie.fitting.result import Fit, akaike
 from qzombie.fitting.search import Optimum, Search
 from qzombie.fitting.unknowns import Unknowns
-from qzombie.solving.solve import Source, with_flags
+from qzombie.solving.solve import Source, solver_flags, with_flags
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -74,7 +75,8 @@ def fit(
         order: In (0, 1], unless it is free. By default, the scenario's first.
         normalization: The operator's M(q): `"unit"` or `"gamma"`.
         set: New parameters and initial values, by name.
-        **flags: The other keywords of `Scenario.replace`, which pass into the fitted scenario.
+        **flags: The other keywords of `Scenario.replace`, which pass into the fitted scenario. The fit
+            itself uses the adaptive solver, so a solver's setting draws a warning.
 
     Returns:
         The estimates, with their intervals and any reasons for doubt.
@@ -129,8 +131,19 @@ def fit(
         raise SolverError(
             f"the fit did not converge; it was still moving at {reached}. Free fewer values, or add --bounds."
         )
+    unheeded = _unheeded(flags)
+    for text in unheeded:
+        warnings.warn(text, stacklevel=3)
     fitted = scenario.replace(end=max(float(each.t[-1]) for each in observations))
-    return Fit(fitted, search, optimum, observations, series.clock, series.notes, comparison)
+    return Fit(fitted, search, optimum, observations, series.clock, [*unheeded, *series.notes], comparison)
+
+
+def _unheeded(flags: Mapping[str, Any]) -> list[str]:
+    own_solver = "which uses the adaptive solver. It only passes into the fitted scenario."
+    reasons = dict.fromkeys(solver_flags(flags), own_solver)
+    if flags.get("end") is not None:
+        reasons["end"] = "which ends with the data. Use --until or --forecast."
+    return [f"{name} has no effect on the fit, {reason}" for name, reason in reasons.items()]
 
 
 def _observations(observe: Mapping[str, str], series: Series, loss: Loss) -> list[Observation]:

@@ -3,13 +3,14 @@
 from itertools import islice
 from typing import NamedTuple
 
+from qzombie.circuits.choose import has_depth
 from qzombie.circuits.qiskit_import import load_qiskit
 from qzombie.common.errors import InputError
 from qzombie.fractional.mesh import mesh
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.optimizers.choose import get_optimizer
 from qzombie.hybrid.variational import Formulation
-from qzombie.models.settings import Settings
+from qzombie.models.settings import Settings, without_effect
 from qzombie.parts.hybrid import COSTS
 
 MAX_STEPS = 100_000
@@ -36,7 +37,19 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
     formulation = COSTS[settings.cost].build(problem, settings, optimizer, block)
-    return Assembly(formulation, block, list(getattr(optimizer, "notes", ())))
+    unread = _unread_depth(settings, formulation.ansatz.num_qubits) | settings.unread()
+    return Assembly(formulation, block, [*without_effect(unread), *getattr(optimizer, "notes", ())])
+
+
+def _unread_depth(settings: Settings, qubits: int) -> dict[str, str]:
+    """Of an ansatz that is given as code."""
+    if (
+        settings.layers
+        and callable(settings.ansatz)
+        and not has_depth(settings.ansatz, qubits, settings.layers)
+    ):
+        return {"layers": "your own ansatz"}
+    return {}
 
 
 def _refuse_other_costs_settings(settings: Settings) -> None:

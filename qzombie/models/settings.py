@@ -1,6 +1,6 @@
 """Solver settings: the flags of `qzombie run`, the keys of [solver] and the keywords of `solve` alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import PurePath
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import located, unknown
-from qzombie.parts.backends import backend_forms, backend_name
+from qzombie.parts.backends import BACKENDS, backend_forms, backend_name
 from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS
 from qzombie.parts.methods import METHODS, Method
 from qzombie.parts.operators import SCHEMES
@@ -155,6 +155,24 @@ class Settings:
         chosen = {name: implied.get(name) if value is None else value for name, value in vars(self).items()}
         return {name: value for name, value in chosen.items() if name in read and value is not None}
 
+    def unread(self, given: Iterable[str] = ()) -> dict[str, str]:
+        """Settings that do nothing, each with the part that ignores it.
+
+        A scenario may hold settings for another method, so those count only if they are `given` for this run.
+        """
+        used, found = self.used(), {}
+        if self.chosen_method.uses_circuits:
+            recipe = ANSATZES.get(used["ansatz"])
+            # Whether code takes a depth is seen only once it is built.
+            taken = recipe.settings if recipe else ("layers",) * callable(used["ansatz"])
+            ansatz = f"the {recipe.name} ansatz" if recipe else "your own ansatz"
+            found = {name: ansatz for each in ANSATZES for name in each.settings if name not in taken}
+            backend = "this backend, as only one named ibm:NAME reads it"
+            found |= {name: backend for kind in BACKENDS for name in kind.settings if name not in used}
+        ignored = {name for name in given if name not in used and getattr(self, name) is not None}
+        ignored |= {name for name in found if getattr(self, name) != getattr(Settings, name)}
+        return {name: found.get(name, f"method {self.method}") for name in SETTINGS if name in ignored}
+
     def of_other_costs(self) -> dict[str, str]:
         """Settings that were changed but that the chosen cost does not read, each with a cost that does."""
         own = COSTS[self.cost].settings
@@ -178,6 +196,10 @@ class Settings:
 
 
 SETTINGS: dict[str, Flag] = {setting.name: setting.metadata["flag"] for setting in fields(Settings)}
+
+
+def without_effect(unread: Mapping[str, str]) -> list[str]:
+    return [f"{name} has no effect with {part}." for name, part in unread.items()]
 
 
 def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from qzombie.parts.backends import backend_name
 from qzombie.parts.operators import OPERATORS
 from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
-from qzombie.report.tables import effort_table, runs_table
+from qzombie.report.tables import effort_table, runs_table, sorted_warnings
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import MAX_PANELS
@@ -90,10 +90,12 @@ def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> N
         page.verdict("bad", f"Order {order_label(solution.order)} failed: {solution.status}")
     if len(solutions) < len(scenario.orders):
         page.verdict("bad", f"{len(scenario.orders) - len(solutions)} further order(s) were not run.")
-    for solution in solutions:
-        for warning in solution.statistics.warnings:
-            if warning.concern is not Concern.LARGE_JUMP:
-                page.verdict("note", f"Order {order_label(solution.order)}: {warning}")
+    shared, by_order = sorted_warnings([solution.statistics for solution in solutions])
+    for text in shared:
+        page.verdict("note", f"Warning: {text}")
+    for label, warning in by_order:
+        if warning.concern is not Concern.LARGE_JUMP:
+            page.verdict("note", f"Order {label}: {warning}")
 
 
 def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:

@@ -46,6 +46,8 @@ def write_sweep_report(folder: OutputFolder, study: Study, rows: Sequence[Row]) 
     page = Page(study.name, study.description)
     failed = [row for row in rows if row["status"] != CONVERGED]
     page.verdict("bad" if failed else "good", f"{len(rows) - len(failed)} of {len(rows)} cases converged.")
+    for text in study.notes():
+        page.verdict("note", text)
     (axes, groups), error = grouped(study, rows), error_key(rows)
     if numbers(rows, error):
         page.heading("Error against cost")

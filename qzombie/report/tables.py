@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qzombie.results.orders import order_label
-from qzombie.results.statistics import CONVERGED, HybridEffort, Statistics
+from qzombie.results.statistics import CONVERGED, Concern, HybridEffort, RunWarning, Statistics
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -35,6 +35,13 @@ def cell_text(value: object) -> str:
 
 def run_label(run: Statistics) -> str:
     return order_label(tuple(run.order.values()) if isinstance(run.order, dict) else run.order)
+
+
+def sorted_warnings(runs: Sequence[Statistics]) -> tuple[list[str], list[tuple[str, RunWarning]]]:
+    """Those about the parts, each once; and those about a result, each with its order's label."""
+    every = [(run_label(run), warning) for run in runs for warning in run.warnings]
+    shared = dict.fromkeys(str(warning) for _, warning in every if warning.concern is Concern.OTHER)
+    return list(shared), [each for each in every if each[1].concern is not Concern.OTHER]
 
 
 def runs_table(runs: Sequence[Statistics]) -> Table:

@@ -44,7 +44,8 @@ def run_orders(
         or len(waiting) * scenario.end / scenario.step > _WORTH_A_WORKER
     )
     if device:
-        scenario = scenario.replace(backend=device)
+        # It was built with its settings.
+        scenario = scenario.replace(backend=device, **dict.fromkeys(scenario.settings.for_backend()))
     try:
         if slow and not device and min(workers, len(waiting)) > 1:
             _in_parallel(folder, waiting, workers, progress, solutions)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from qzombie.common.errors import InputError, SolverError, shown
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
+from qzombie.models.settings import SETTINGS, without_effect
 from qzombie.results.orders import Order
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import Concern, RunWarning, Statistics
@@ -53,7 +54,7 @@ def solve(
     backend: str | Backend | object | None = _KEEP,
     shots: int | None = _KEEP,
     optimizer: str | Optimizer | object | None = _KEEP,
-    ansatz: str | PathLike[str] | QuantumCircuit | None = _KEEP,
+    ansatz: str | PathLike[str] | QuantumCircuit | object | None = _KEEP,
     layers: int | None = _KEEP,
     entanglement: str | None = _KEEP,
     encoding: str | None = _KEEP,
@@ -88,13 +89,13 @@ def solve(
         seed: The seed of all sampling.
         cost: What the circuits measure. Under `"overlaps"` they measure the residual itself; under
             `"amplitudes"` and `"observables"`, candidate states.
-        backend: A name such as `"native"` or `"aer:fake_fez"`, a `Backend`, an Aer `NoiseModel` or a
-            PennyLane device.
+        backend: A name such as `"native"` or `"aer:fake_fez"`, or an object that `get_backend` takes.
         shots: Shots a circuit. By default the probabilities are exact, where the backend has them.
-        optimizer: A name, an `Optimizer`, or an optimizer from `qiskit_algorithms`.
-        ansatz: A name, an OpenQASM 3 file or a parametrized circuit.
-        layers: The depth of the `layered` and `real` ansatzes.
-        entanglement: Their CNOTs: `"linear"`, `"ring"` or `"full"`.
+        optimizer: A name, an `Optimizer`, or an optimizer from `qiskit_algorithms` or PennyLane.
+        ansatz: A name; an OpenQASM or QPY file; a parametrized circuit, or a function from a number of
+            qubits to one; or a PennyLane template, function or QNode.
+        layers: The depth of the `layered` and `real` ansatzes, and of code that takes one.
+        entanglement: The CNOTs of those two: `"linear"`, `"ring"` or `"full"`.
         encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
         first_angles: Where a round of `"overlaps"` starts: `"last"`, `"uniform"` or `"random"`.
         block: How many steps to solve together, or `"all"`.
@@ -124,7 +125,7 @@ def solve(
     keywords = dict(locals())
     own = ("scenario", "check", "progress", "flags")
     given = {name: value for name, value in keywords.items() if name not in own and value is not _KEEP}
-    scenario = with_flags(scenario, given | flags)
+    scenario = _for_solving(scenario, given | flags)
     if order is not None and len(scenario.orders) > 1:
         raise InputError(f"order: {shown(order)} lists several. Give one, or call solve_orders.")
     return _raising(scenario, scenario.orders[:1], check, progress)[0]
@@ -150,7 +151,7 @@ def solve_orders(scenario: Source, *, check: bool = True, **flags: Any) -> list[
         >>> [each.order for each in qzombie.solve_orders("sirs", method="adaptive", order=[1, 0.9])]
         [1.0, 0.9]
     """
-    scenario = with_flags(scenario, flags)
+    scenario = _for_solving(scenario, flags)
     return _raising(scenario, scenario.orders, check, None)
 
 
@@ -158,16 +159,38 @@ def with_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
     return (scenario if isinstance(scenario, Scenario) else load(scenario)).replace(**flags)
 
 
+def with_model_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
+    """For the analyses and their plots, which choose their own solver."""
+    changed = with_flags(scenario, flags)
+    for name in solver_flags(flags):
+        warnings.warn(f"{name} has no effect on an analysis or its plot. Pass it to solve.", stacklevel=3)
+    return changed
+
+
+def solver_flags(flags: Mapping[str, Any]) -> list[str]:
+    return [name for name in SETTINGS if flags.get(name) is not None]
+
+
+def _for_solving(scenario: Source, flags: dict[str, Any]) -> Scenario:
+    changed = with_flags(scenario, flags)
+    unread, in_every_result = changed.settings.unread(solver_flags(flags)), changed.settings.unread()
+    for text in without_effect({name: part for name, part in unread.items() if name not in in_every_result}):
+        warnings.warn(text, stacklevel=3)
+    return changed
+
+
 def _raising(
     scenario: Scenario, orders: tuple[Order, ...], check: bool, progress: Progress | None
 ) -> list[Solution]:
-    solutions = []
+    solutions, said = [], set()
     for order in orders:
         solution = attempt(scenario, order, check=check, progress=progress)
         is_done = solution.statistics.converged
         for warning in solution.statistics.warnings:
-            if is_done or warning.concern is Concern.OTHER:  # The rest are about the result.
+            # Those of no other concern are about the parts, and the rest about this order's result.
+            if (warning not in said) if warning.concern is Concern.OTHER else is_done:
                 warnings.warn(str(warning), stacklevel=3)
+                said.add(warning)
         if not is_done:
             failure = SolverError(solution.status)
             failure.solution = solution

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -13,7 +14,7 @@ from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import read_toml, to_json
 from qzombie.models.loading import find, load
 from qzombie.models.scenario import Scenario
-from qzombie.models.settings import SETTINGS
+from qzombie.models.settings import SETTINGS, without_effect
 from qzombie.results.orders import Order, order_label
 from qzombie.runs.folder import ansatz_digest, resolved
 
@@ -49,6 +50,13 @@ class Study:
     settings: dict[str, Any]
     axes: tuple[str, ...]
     cases: tuple[Case, ...]
+
+    def notes(self) -> list[str]:
+        """Of the settings that some cases do not read."""
+        given = [name for name in SETTINGS if name in self.settings or name in self.axes]
+        unread = (case.scenario.settings.unread(given) for case in self.cases if case.scenario)
+        counts = Counter(text for each in unread for text in without_effect(each))
+        return [f"In {count} of {len(self.cases)} cases, {text}" for text, count in counts.items()]
 
 
 def read_study(path: Path) -> Study:

@@ -26,7 +26,7 @@ from qzombie.results.plotting import (
     title,
 )
 from qzombie.results.solution import Solution
-from qzombie.solving.solve import with_flags
+from qzombie.solving.solve import with_model_flags
 
 # One scenario, or several by their labels.
 Scenarios = Scenario | str | Mapping[str, Scenario | str]
@@ -35,8 +35,8 @@ Scenarios = Scenario | str | Mapping[str, Scenario | str]
 def _labelled(scenarios: Scenarios, flags: dict[str, Any]) -> dict[str, Scenario]:
     """A single scenario gives one for each of its orders."""
     if isinstance(scenarios, Mapping):
-        return {literal(label): with_flags(each, flags) for label, each in scenarios.items()}
-    one = with_flags(scenarios, flags)
+        return {literal(label): with_model_flags(each, flags) for label, each in scenarios.items()}
+    one = with_model_flags(scenarios, flags)
     return {f"order {order_label(q)}": one.replace(order=one.order_value(q)) for q in one.orders}
 
 
@@ -247,7 +247,7 @@ def threshold_diagram(
         >>> figure.axes[0].lines[0].get_ydata().round(4)  # 0.00218·total
         array([1.09, 2.18])
     """
-    case = with_flags(scenario, flags)
+    case = with_model_flags(scenario, flags)
     found = []
 
     def outcome(each: Scenario) -> float | None:
@@ -290,7 +290,7 @@ def side_by_side(scenarios: Scenarios | Sequence[Scenario | str], **flags: Any) 
         2
     """
     if not isinstance(scenarios, Scenario | str | Mapping):
-        loaded = [with_flags(each, {}) for each in scenarios]
+        loaded = [with_model_flags(each, {}) for each in scenarios]
         names = [each.name for each in loaded]
         scenarios = {
             f"{s.name} ({i + 1})" if names.count(s.name) > 1 else s.name: s for i, s in enumerate(loaded)

@@ -15,7 +15,7 @@ from qzombie.analysis.transfers import transfers
 from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
 from qzombie.results.plotting import PALETTE, Plot, literal, panels, title
-from qzombie.solving.solve import with_flags
+from qzombie.solving.solve import with_model_flags
 
 _RADIUS = 0.17
 _MAX_LABELLED = 12
@@ -40,7 +40,7 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
         >>> "beta·S·I" in [label.get_text() for label in report.flow_diagram("sirs").axes[0].texts]
         True
     """
-    system = AutonomousSystem(with_flags(scenario, flags), at)
+    system = AutonomousSystem(with_model_flags(scenario, flags), at)
     count = len(system.names)
     ring = max(1.0, count / 5)
     turns = np.pi * (0.5 + 1 / count) - 2 * np.pi * np.arange(count) / count
