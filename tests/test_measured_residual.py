@@ -71,7 +71,7 @@ def test_the_gradient_equals_differences():
     rng, circuit = np.random.default_rng(0), layered_ansatz(3, 2)
     circuit.ry(2 * circuit.parameters[0] * circuit.parameters[1], 2)
     point = rng.uniform(-3, 3, 12)
-    objective = OverlapObjective(posed(circuit, (2, 3), rng)[1], point, rng)
+    objective = OverlapObjective(posed(circuit, (2, 3), rng)[1], point, rng, lambda *logged: None)
     moves = 1e-6 * np.eye(12)
     differences = (objective.batch(point + moves) - objective.batch(point - moves))[:, 0] / 2e-6
     assert objective.gradient(point) == pytest.approx(differences, rel=1e-5, abs=1e-7)

@@ -8,6 +8,7 @@ import numpy as np
 from qzombie.common.arrays import Array
 from qzombie.fractional.problem import Problem
 from qzombie.results.statistics import AdaptiveEffort, HybridEffort
+from qzombie.results.trail import Evaluation, Trail
 
 
 class Checkpoint(Protocol):
@@ -23,7 +24,7 @@ class Checkpoint(Protocol):
 class Record:
     """`progress` is told the share that is done. A method that can resume uses `checkpoint`.
 
-    `notes` become the run's warnings.
+    `callback` is told of each evaluation of a cost. `notes` become the run's warnings.
     """
 
     def __init__(
@@ -31,14 +32,16 @@ class Record:
         problem: Problem,
         progress: Callable[[float], None] | None = None,
         checkpoint: Checkpoint | None = None,
+        callback: Callable[[Evaluation], object] | None = None,
     ) -> None:
         self._rows = np.empty((len(problem.times), len(problem.names)))
         self._rows[0] = problem.initial
-        self.progress, self.checkpoint = progress, checkpoint
+        self.progress, self.checkpoint, self.callback = progress, checkpoint, callback
         self.count = 1
         self.initial_jump: list[float] | None = None
         self.adaptive: AdaptiveEffort | None = None
         self.hybrid: HybridEffort | None = None
+        self.trail: Trail | None = None
         self.notes: list[str] = []
         self.dense: Callable[[Array], Array] | None = None
 

@@ -6,5 +6,6 @@ from qzombie.hybrid.optimizers.cobyla import Cobyla
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
 from qzombie.hybrid.optimizers.rotosolve import Rotosolve
 from qzombie.hybrid.optimizers.spsa import SPSA
+from qzombie.results.trail import Evaluation
 
-__all__ = ["SPSA", "Adam", "Cobyla", "GaussNewton", "Objective", "Optimizer", "Rotosolve"]
+__all__ = ["SPSA", "Adam", "Cobyla", "Evaluation", "GaussNewton", "Objective", "Optimizer", "Rotosolve"]

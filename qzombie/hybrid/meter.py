@@ -25,6 +25,10 @@ class Meter:
         # Other runs share a family's circuits, and a user's backend may edit what it gets.
         self._copies = lru_cache(MAX_FAMILIES)(lambda family: [each.copy() for each in family.circuits])
 
+    @property
+    def total_shots(self) -> int:
+        return self.circuits * (self.shots or 0)
+
     def measure(self, family: Family, angles: Array) -> Array:
         """Rows × circuits × outcomes: in one job, or in one for each circuit on a user's own backend."""
         rows, outcomes = len(angles), 2**family.qubits

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qzombie.backends.protocol import Review
+from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.family import Family
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
+from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.models.settings import Settings
 from qzombie.parts.operators import SCHEMES
@@ -48,14 +50,18 @@ def step_tolerance(problem: Problem, settings: Settings) -> float:
 
 
 class VariationalSolver(ABC):
-    """A step solver that works through a `Meter`. Arrays in its state are never changed in place."""
+    """A step solver that works through a `Meter`. Arrays in its state are never changed in place.
 
-    qubits: int
-    angles: int
+    `ansatz` is the largest that it has used.
+    """
+
+    ansatz: Ansatz
 
     def __init__(self, problem: Problem, settings: Settings, meter: Meter) -> None:
         self.meter, self.names = meter, problem.names
         self.tolerance = step_tolerance(problem, settings)
+        self.logbook = Logbook(meter, problem.operator.order)
+        self._solved = np.zeros(1), np.empty((1, 0))
         self.peak = np.zeros(len(self.names))
         self._keep_going = settings.keep_going
         self._trace_from = float(problem.times[1])
@@ -92,8 +98,18 @@ class VariationalSolver(ABC):
         self._descent = {"t": float(equation.times[-1]), "cost": rounded(costs[:MAX_TRACE])}
         return self._descent
 
-    def conclude(self, equation: StepEquation, x: Array, relative: Array, converged: bool) -> None:
-        """Book a state whose residuals are `relative` to its size, or refuse it by NotConverged."""
+    def angles_at(self, t: float) -> Array:
+        """Those that the latest equation's step at `t` ended with."""
+        times, angles = self._solved
+        return angles[min(int(np.abs(times - t).argmin()), len(angles) - 1)]
+
+    def conclude(
+        self, equation: StepEquation, x: Array, angles: Array, relative: Array, converged: bool
+    ) -> None:
+        """Book a state whose residuals are `relative` to its size, or refuse it by NotConverged.
+
+        `angles` has a row for each step, or one for them all.
+        """
         if not converged:
             if len(x) > 1 or not self._keep_going:
                 worst = self.names[int(relative.max(axis=0).argmax())]
@@ -103,6 +119,7 @@ class VariationalSolver(ABC):
                 )
             count, first = self._failed
             self._failed = (count + 1, float(equation.times[0]) if first is None else first)
+        self._solved = equation.times, angles
         shares = np.square(relative)
         self._shares = self._shares + shares.sum(axis=0)
         self._largest_cost = max(self._largest_cost, float(shares.sum(axis=1).max()))
@@ -111,11 +128,11 @@ class VariationalSolver(ABC):
     def effort(self, halved_blocks: int, review: Review) -> HybridEffort:
         shares = self._shares / (self._shares.sum() or 1.0)
         return HybridEffort(
-            qubits=self.qubits,
-            angles=self.angles,
+            qubits=self.ansatz.qubits,
+            angles=self.ansatz.angle_count,
             halved_blocks=halved_blocks,
             circuit_evaluations=self.meter.circuits,
-            shots=self.meter.circuits * (self.meter.shots or 0),
+            shots=self.meter.total_shots,
             jobs=self.meter.jobs,
             failed_steps=self._failed[0],
             first_failed_step=self._failed[1],
@@ -140,6 +157,7 @@ class VariationalSolver(ABC):
             "failed": self._failed,
             "descent": self._descent,
             "rounds": (self.rounds, self._evaluations),
+            "logbook": self.logbook.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -150,6 +168,7 @@ class VariationalSolver(ABC):
         self._failed = tuple(state["failed"])
         # A checkpoint of release 0.1 has no such counts, so the run's totals are unknown.
         self.rounds, self._evaluations = state.get("rounds", (None, None))
+        self.logbook.restore(state.get("logbook"))
 
 
 def rounded(values: Array) -> Any:

@@ -15,10 +15,12 @@ from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, unknown
 from qzombie.results.orders import Order, order_label
 from qzombie.results.statistics import Statistics
+from qzombie.results.trail import Trail
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+    from qiskit import QuantumCircuit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +54,7 @@ class Solution:
     stats: dict[str, Any]
     references: dict[str, Array] = field(default_factory=dict)
     _dense: Callable[[Array], Array] | None = None
+    trail: Trail | None = None
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -62,6 +65,28 @@ class Solution:
     def status(self) -> str:
         """`"converged"`, or what went wrong."""
         return str(self.stats["status"])
+
+    @property
+    def circuit(self) -> QuantumCircuit | None:
+        """After `vqa`: the ansatz with its parameters, on the largest register used. Otherwise None."""
+        return None if self.trail is None else self.trail.circuit
+
+    @property
+    def angles(self) -> Array | None:
+        """After `vqa`: for each time, the angles that its last round ended with. Otherwise None.
+
+        The row of t = 0 has those that the run began with. Under `overlaps` the angles prepare the last
+        correction, not the state, and the row of a block that fitted a smaller register ends in NaN.
+        """
+        return None if self.trail is None else self.trail.angles
+
+    @property
+    def history(self) -> DataFrame | None:
+        """After `vqa`: the evaluations, thinned evenly to at most 10,000 rows. Otherwise None.
+
+        The columns are `evaluation`, `t`, `round`, `cost`, `shots` and `total_shots`, as in an `Evaluation`.
+        """
+        return None if self.trail is None else self.trail.history_frame()
 
     def __getitem__(self, name: str) -> Array:
         """One compartment against time."""

@@ -14,6 +14,7 @@ from qzombie.models.settings import SETTINGS, without_effect
 from qzombie.results.orders import Order
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import Concern, RunWarning, Statistics
+from qzombie.results.trail import Evaluation
 from qzombie.solving.checks import Check, check_against_references, model_warnings
 from qzombie.solving.running import checked_problem, run_method
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from qzombie.hybrid import Optimizer
 
 Progress = Callable[[float], None]
+Callback = Callable[[Evaluation], object]
 Source: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 
@@ -68,6 +70,7 @@ def solve(
     ibm_options: Mapping[str, Any] | None = _KEEP,
     check: bool = True,
     progress: Progress | None = None,
+    callback: Callback | None = None,
     **flags: Any,
 ) -> Solution:
     """Solve a scenario at one order, and check the result against the classical references.
@@ -107,6 +110,7 @@ def solve(
         ibm_options: Options of Runtime's Sampler.
         check: Whether to run the references, whose errors then enter `stats`.
         progress: Called with the share of the run that is done.
+        callback: Called with an `Evaluation` for each evaluation of the cost. What it raises ends the run.
         **flags: Any other keyword is refused, with the nearest known one.
 
     Returns:
@@ -123,20 +127,23 @@ def solve(
         0.367879
     """
     keywords = dict(locals())
-    own = ("scenario", "check", "progress", "flags")
+    own = ("scenario", "check", "progress", "callback", "flags")
     given = {name: value for name, value in keywords.items() if name not in own and value is not _KEEP}
     scenario = _for_solving(scenario, given | flags)
     if order is not None and len(scenario.orders) > 1:
         raise InputError(f"order: {shown(order)} lists several. Give one, or call solve_orders.")
-    return _raising(scenario, scenario.orders[:1], check, progress)[0]
+    return _raising(scenario, scenario.orders[:1], check, progress, callback)[0]
 
 
-def solve_orders(scenario: Source, *, check: bool = True, **flags: Any) -> list[Solution]:
+def solve_orders(
+    scenario: Source, *, check: bool = True, callback: Callback | None = None, **flags: Any
+) -> list[Solution]:
     """Solve a scenario at each of its orders.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
         check: Whether to run the references, whose errors then enter `stats`.
+        callback: As for `solve`.
         **flags: The model and solver keywords of `solve`. `order` may be a list.
 
     Returns:
@@ -152,7 +159,7 @@ def solve_orders(scenario: Source, *, check: bool = True, **flags: Any) -> list[
         [1.0, 0.9]
     """
     scenario = _for_solving(scenario, flags)
-    return _raising(scenario, scenario.orders, check, None)
+    return _raising(scenario, scenario.orders, check, None, callback)
 
 
 def with_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
@@ -180,11 +187,19 @@ def _for_solving(scenario: Source, flags: dict[str, Any]) -> Scenario:
 
 
 def _raising(
-    scenario: Scenario, orders: tuple[Order, ...], check: bool, progress: Progress | None
+    scenario: Scenario,
+    orders: tuple[Order, ...],
+    check: bool,
+    progress: Progress | None,
+    callback: Callback | None,
 ) -> list[Solution]:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback: {shown(callback)} cannot be called. Give a function of one argument.")
+    if callback is not None and not scenario.settings.chosen_method.uses_circuits:
+        warnings.warn(f"callback has no effect with method {scenario.settings.method}.", stacklevel=3)
     solutions, said = [], set()
     for order in orders:
-        solution = attempt(scenario, order, check=check, progress=progress)
+        solution = attempt(scenario, order, check=check, progress=progress, callback=callback)
         is_done = solution.statistics.converged
         for warning in solution.statistics.warnings:
             # Those of no other concern are about the parts, and the rest about this order's result.
@@ -206,12 +221,13 @@ def attempt(
     check: bool = True,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
+    callback: Callback | None = None,
 ) -> Solution:
     """Solve at one order. A solver's failure is returned as the solution's status."""
     from qzombie.fractional.record import Record
 
     settings, problem = scenario.settings, checked_problem(scenario, order)
-    record = Record(problem, progress, checkpoint)
+    record = Record(problem, progress, checkpoint, callback)
     status, seconds = run_method(problem, settings, record)
     checked = check_against_references(problem, settings, record.y) if check else Check({}, {}, [])
     statistics = Statistics(
@@ -232,5 +248,12 @@ def attempt(
     )
     times = problem.times[: record.count]
     return Solution(
-        times, record.y, problem.names, order, statistics.to_dict(), checked.references, record.dense
+        times,
+        record.y,
+        problem.names,
+        order,
+        statistics.to_dict(),
+        checked.references,
+        record.dense,
+        record.trail,
     )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
+from qzombie.hybrid.logbook import Log
 from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
 from qzombie.hybrid.overlaps.residual import NORM, OVERLAP, MeasuredResidual
 
@@ -27,11 +28,11 @@ class OverlapObjective(PeriodicObjective):
     steps = 1
     first_step = 1.0
 
-    def __init__(self, residual: MeasuredResidual, start: Array, rng: np.random.Generator) -> None:
+    def __init__(self, residual: MeasuredResidual, start: Array, rng: np.random.Generator, log: Log) -> None:
         ansatz = residual.register.ansatz
         self._residual, self._mapping, self._shifts = residual, ansatz.written.angles, ansatz.shifts
         self.start, self.rng, self.harmonics = start.copy(), rng, ansatz.harmonics
-        self.angle_count = len(start)
+        self.angle_count, self._log = len(start), log
         self.best, self.best_cost = start, math.inf
         self.costs: list[float] = []
         self.evaluations = 0
@@ -59,7 +60,7 @@ class OverlapObjective(PeriodicObjective):
         row = finite(variables, len(self.start))
         angles, self.has_turned = self._mapping(row), True
         measured = self._measure(self._shifts.with_shifts(angles))
-        self._assess(row, measured[:1], self._patience / _GRADIENTS_PER_PATIENCE)
+        self._assess(row, measured[:1], self._patience / _GRADIENTS_PER_PATIENCE, len(measured))
         # An overlap that no shot has shown is taken as a thousandth of a random state's.
         least = 1e-3 / self._residual.register.ansatz.size
         slopes = self._shifts.slopes(measured) / np.maximum(measured[0], least)
@@ -90,9 +91,10 @@ class OverlapObjective(PeriodicObjective):
         self.evaluations += len(gate_angles)
         return self._residual.expectations(gate_angles)
 
-    def _assess(self, rows: Array, measured: Array, effort: float) -> None:
+    def _assess(self, rows: Array, measured: Array, effort: float, each: int = 1) -> None:
         """Keep the best angles, and end the search at its target or when it stalls."""
         removed = self._residual.removed(measured)
+        self._log(rows[:, None], 1 - removed, each)
         best = removed.argmax()
         cost = 1 - float(removed[best])
         self.costs.append(cost)

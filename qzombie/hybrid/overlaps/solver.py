@@ -45,7 +45,7 @@ class _Headway:
 
 
 class OverlapSolver(VariationalSolver):
-    """`register_for(steps)` gives the register of a block. `qubits` and `angles` are the largest one's."""
+    """`register_for(steps)` gives the register of a block."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class OverlapSolver(VariationalSolver):
         super().__init__(problem, settings, meter)
         self._register_for, self._optimizer = register_for, optimizer
         self._first_angles = FIRST_ANGLES[settings.first_angles].build
-        self.qubits = self.angles = 0
+        self._widest, self.ansatz = 1, register_for(1).ansatz
         self._last_angles: dict[str, Array] = {}
         self._summed_cost = 0.0
 
@@ -70,7 +70,7 @@ class OverlapSolver(VariationalSolver):
         headway, went_badly = _Headway(around), False
         for _ in range(MAX_ROUNDS):
             residual = MeasuredResidual(around.system(), register, self.meter)
-            objective = self._objective(residual, went_badly)  # 1. Choose θ.
+            objective = self._objective(equation, residual, went_badly)  # 1. Choose θ.
             with suppress(Finished):
                 objective.open()
                 self._optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
@@ -84,14 +84,16 @@ class OverlapSolver(VariationalSolver):
             went_badly = not headway.was_made(around) and objective.has_turned
             if around.converged or headway.stalls >= _MAX_STALLS:  # 5. Repeat until the residual is small.
                 break
-        self._accept(equation, x, around, register)
+        self._accept(equation, x, around, register, objective.best)
         if self.is_traced(equation):
             self._trace(equation, errors, searches)
         return x
 
-    def _accept(self, equation: StepEquation, x: Array, around: Linearization, register: Register) -> None:
+    def _accept(
+        self, equation: StepEquation, x: Array, around: Linearization, register: Register, angles: Array
+    ) -> None:
         try:
-            self.conclude(equation, x, around.relative_errors, around.converged)
+            self.conclude(equation, x, angles[None], around.relative_errors, around.converged)
         except NotConverged as failure:
             cost_of_a_random_state = 1 - 1 / register.ansatz.size
             # Asking again and again would let a circuit that does nothing get through by luck.
@@ -100,22 +102,25 @@ class OverlapSolver(VariationalSolver):
             raise
 
     def _open_register(self, steps: int) -> Register:
-        register = self._register_for(steps)
-        if register.ansatz.qubits > self.qubits:
-            self.qubits, self.angles = register.ansatz.qubits, register.ansatz.angle_count
+        self._widest = max(self._widest, steps)
+        register, self.ansatz = self._register_for(steps), self._register_for(self._widest).ansatz
         return register
 
-    def _objective(self, residual: MeasuredResidual, went_badly: bool) -> OverlapObjective:
+    def _objective(
+        self, equation: StepEquation, residual: MeasuredResidual, went_badly: bool
+    ) -> OverlapObjective:
         register, rng = residual.register, self.meter.rng
         last = self._last_angles.get(str(register.used_qubits))
         # After a round that went badly, the same start would only repeat it.
         first_angles = at_random if went_badly else self._first_angles
-        return OverlapObjective(residual, first_angles(register, last, rng), rng)
+        self.logbook.open_round(equation.times[-1])
+        return OverlapObjective(residual, first_angles(register, last, rng), rng, self.logbook.add)
 
     def _book_round(self, register: Register, objective: OverlapObjective, cost: float) -> None:
         self._last_angles = self._last_angles | {str(register.used_qubits): objective.best}
         self._summed_cost += cost
         self.count_round(objective.evaluations + 1)  # The readout measures the cost once more.
+        self.logbook.add(objective.best[None, None], np.array([cost]), 1)
 
     def _trace(self, equation: StepEquation, errors: list[Array], searches: list[list[float]]) -> None:
         descent = self.keep_trace(equation, np.square(errors).sum(axis=1))
@@ -135,9 +140,10 @@ class OverlapSolver(VariationalSolver):
 
     def state(self) -> dict[str, Any]:
         own = {"last_angles": self._last_angles, "summed_cost": self._summed_cost}
-        return super().state() | own | {"register": (self.qubits, self.angles)}
+        return super().state() | own | {"widest": self._widest}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._last_angles = {qubits: np.array(angles) for qubits, angles in state["last_angles"].items()}
-        self._summed_cost, (self.qubits, self.angles) = state["summed_cost"], state["register"]
+        self._summed_cost = state["summed_cost"]
+        self._open_register(state.get("widest", 1))

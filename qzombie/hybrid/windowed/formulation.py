@@ -37,12 +37,12 @@ class Windowed(Formulation):
             ansatz = choose_ansatz(settings.used()["ansatz"], qubits, settings.layers, settings.entanglement)
             self._cost = _searched(kind, ansatz, compartments)
         self._encoding = ENCODINGS[settings.encoding].build()
-        self.ansatz, self.family = ansatz.circuit, self._cost.family
+        self._ansatz, self.ansatz, self.family = ansatz, ansatz.circuit, self._cost.family
         self.descent_note = self._encoding.descent_note
 
     def solver(self, meter: Meter) -> WindowedSolver:
         return WindowedSolver(
-            self._problem, self._settings, meter, self._cost, self._encoding, self._optimizer
+            self._problem, self._settings, meter, self._ansatz, self._cost, self._encoding, self._optimizer
         )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import StepEquation
+from qzombie.hybrid.logbook import Log
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
 from qzombie.hybrid.tolerance import digits_missing
@@ -53,10 +54,12 @@ class WindowObjective(PeriodicObjective):
         meter: Meter,
         calibration: Response,
         start: Array,
+        log: Log,
         trace: list[Array] | None = None,
     ) -> None:
         self._equation, self._window, self._scaling = equation, window, scaling
         self._cost, self._meter, self._calibration, self._trace = cost, meter, calibration, trace
+        self._log = log
         self._read_residuals = cost.residual_reader(equation, window)
         self._per_radius = 1 / np.where(window.radius > 0, window.radius, np.inf)
         frame = np.array((window.centre, window.radius, self._per_radius, scaling.tolerance))
@@ -121,7 +124,7 @@ class WindowObjective(PeriodicObjective):
     def cost_from(self, expectations: Array, points: Array) -> Array:
         rows = points.reshape(-1, self._per_step)
         offsets = self._cost.offsets(np.ascontiguousarray(expectations).reshape(len(rows), -1), rows)
-        found, totals = np.empty((4, len(points), *self._per_radius.shape)), np.full(len(points), np.inf)
+        found, totals = np.empty((4, len(points), *self._per_radius.shape)), np.empty(len(points))
         score(*self._score_arguments, offsets, found, totals)
         return np.fmin(totals, _UNDEFINED_COST)
 
@@ -191,11 +194,10 @@ class WindowObjective(PeriodicObjective):
         rows = finite(variables, self._per_step)
         moments, response = self._cost.respond(self._meter.measure, rows)
         self._budget -= _GRADIENT_SURCHARGE
-        self.evaluations += 2 * self._cost.ansatz.shifts.terms
-        weighted, _ = self._assess(moments, rows)
+        weighted, _ = self._assess(moments, rows, 1 + 2 * self._cost.ansatz.shifts.terms)
         return weighted[0], response
 
-    def _assess(self, moments: Array, rows: Array) -> tuple[Array, Array]:
+    def _assess(self, moments: Array, rows: Array, each: int = 1) -> tuple[Array, Array]:
         """Decode each point, keep the best, and end the search if it is done. Returns terms and costs."""
         offsets, points = self._cost.offsets(moments, rows), len(rows) // self.steps
         found, totals = np.empty((4, points, *self._per_radius.shape)), np.empty(points)
@@ -209,7 +211,8 @@ class WindowObjective(PeriodicObjective):
             variables = rows[best * self.steps : (best + 1) * self.steps].copy()
             self.best = Decoded(found[STATES, best], found[RESIDUALS, best], variables)
         self._budget -= points
-        self.evaluations += points
+        self.evaluations += each * points
+        self._log(rows.reshape(points, self.steps, -1)[:, :, : self.angle_count], totals, each)
         if self.converged or self.best_cost <= self._target or self._budget <= 0:
             raise Finished
         if self._read_residuals is None:

@@ -25,10 +25,10 @@ def score(
     found: Array,
     totals: Array,
 ) -> tuple[int, bool]:
-    """Fill `found` and `totals` for each point. Returns the best, and whether it is within tolerance."""
+    """Fill `found` and `totals` for each point. Returns the first within tolerance, or else the best."""
     centre, radius, unit, tolerance = frame[0], frame[1], frame[2], frame[3]
     steps, size = centre.shape
-    best = 0
+    best, is_within = 0, False
     for point in range(len(totals)):
         x, residual = found[STATES, point], found[RESIDUALS, point]
         for k in range(steps):
@@ -46,8 +46,6 @@ def score(
                 total += weighted * weighted
                 within = within and abs(error) <= tolerance[k, i]
         totals[point] = total if math.isfinite(total) else math.inf
-        if within:
-            return point, True
-        if totals[point] < totals[best]:
-            best = point
-    return best, False
+        if not is_within and (within or totals[point] < totals[best]):
+            best, is_within = point, within
+    return best, is_within

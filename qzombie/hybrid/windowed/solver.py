@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qzombie.circuits.ansatz import Ansatz
 from qzombie.common.arrays import Array
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
@@ -32,13 +33,14 @@ class WindowedSolver(VariationalSolver):
         problem: Problem,
         settings: Settings,
         meter: Meter,
+        ansatz: Ansatz,
         cost: Cost,
         encoding: Encoding,
         optimizer: Optimizer,
     ) -> None:
         super().__init__(problem, settings, meter)
         self.cost, self.encoding, self.optimizer = cost, encoding, optimizer
-        self.qubits, self.angles = cost.family.qubits, cost.angle_count
+        self.ansatz = ansatz
         own_margin = getattr(optimizer, "window_margin", None)
         self._margin = own_margin(cost.ansatz.size, meter.shots) if own_margin else _MARGIN
         self._calibration: Response | None = None
@@ -86,8 +88,17 @@ class WindowedSolver(VariationalSolver):
             start = best.variables.copy() if best else np.tile(self._last_variables, (len(x), 1))
             start[:, self.cost.angle_count :] = 1.0
         objective = WindowObjective(
-            equation, window, scaling, self.cost, self.meter, self._calibration, start, trace
+            equation,
+            window,
+            scaling,
+            self.cost,
+            self.meter,
+            self._calibration,
+            start,
+            self.logbook.add,
+            trace,
         )
+        self.logbook.open_round(equation.times[-1])
         objective.set_goal(residual if window.zoomed or best else objective.residual_at_start())
         return objective
 
@@ -100,7 +111,8 @@ class WindowedSolver(VariationalSolver):
         trace: list[Array] | None,
     ) -> Array:
         size = np.where(scaling.size > 0, scaling.size, 1.0)
-        self.conclude(equation, best.state, np.abs(scaling.errors(best.residual)) / size, converged)
+        angles = best.variables[:, : self.cost.angle_count]
+        self.conclude(equation, best.state, angles, np.abs(scaling.errors(best.residual)) / size, converged)
         self._last_variables = best.variables[-1]
         if trace:
             self.keep_trace(equation, np.square(np.array(trace) / size).sum(axis=1))
