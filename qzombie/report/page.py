@@ -42,7 +42,7 @@ class Page:
         from jinja2 import Environment
 
         for name, image in self._images.items():
-            with folder.writing(folder.figure_name(name), "wb") as file:
+            with folder.writing(folder.free_name(f"{name}.png"), "wb") as file:
                 file.write(image)
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)

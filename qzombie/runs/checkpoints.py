@@ -10,6 +10,7 @@ import numpy as np
 from qzombie.common.files import FORMAT, read_stored, replacing, to_json, write_json
 from qzombie.results.orders import Order
 from qzombie.results.solution import Solution
+from qzombie.runs.trails import as_arrays, take_from_arrays
 
 _INTERVAL_SECONDS = 0.5
 
@@ -35,7 +36,7 @@ class OrderCheckpoint:
 
     def save_solution(self, solution: Solution) -> None:
         arrays: dict[str, Any] = {"t": solution.t, "y": solution.y, "stats": to_json(solution.stats)}
-        arrays |= solution.references
+        arrays |= solution.references | as_arrays(solution.trail)
         with replacing(self._solution, "wb") as file:
             np.savez(file, **arrays)
 
@@ -44,6 +45,6 @@ class OrderCheckpoint:
             return None
         with np.load(self._solution) as stored:
             arrays = dict(stored)
-        return Solution(
-            arrays.pop("t"), arrays.pop("y"), names, order, json.loads(str(arrays.pop("stats"))), arrays
-        )
+        t, y, stats = arrays.pop("t"), arrays.pop("y"), json.loads(str(arrays.pop("stats")))
+        trail = take_from_arrays(arrays)
+        return Solution(t, y, names, order, stats, references=arrays, trail=trail)

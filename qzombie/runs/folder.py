@@ -14,6 +14,7 @@ from qzombie.results.orders import order_label
 from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.outputs import OutputFolder, versions
+from qzombie.runs.trails import write_trails
 
 UNFINISHED = "interrupted before it finished"
 # These do not change the result, so a resumed run may.
@@ -62,9 +63,21 @@ class RunFolder(OutputFolder):
                 f"checkpoints/order-{index}.{kind}" for index in orders for kind in ("json", "npz")
             ]
             self.require_free(["run.json", "trajectory.csv", *checkpoints, *["report.html"] * report])
+        if not stored:
+            self._refuse_own_ansatz()
         if not (stored or overwrite):
             self.refuse_overwrite("--resume to continue it or --overwrite to replace it")
         return stored
+
+    def _refuse_own_ansatz(self) -> None:
+        if not ansatz_digest(self.scenario):
+            return
+        file = Path(self.scenario.settings.ansatz).resolve()
+        if file.parent == self.path.resolve() and self.owns(file.name):
+            raise InputError(
+                f"the ansatz {file.name} is a result in {self.path}, which this run would replace. "
+                "Choose another --out."
+            )
 
     def start(self) -> None:
         self.remove(self.results())
@@ -78,6 +91,7 @@ class RunFolder(OutputFolder):
     def write(self, solutions: Sequence[Solution]) -> None:
         with self.writing("trajectory.csv") as file:
             file.writelines(trajectory_lines(solutions, self.scenario.names))
+        write_trails(self, solutions)
         self._write_manifest(solutions, finished=False)
 
     def finish(self, solutions: Sequence[Solution]) -> None:

@@ -92,12 +92,13 @@ class OutputFolder:
             with suppress(OSError):
                 subfolder.rmdir()
 
-    def figure_name(self, stem: str) -> str:
-        """STEM.png, or STEM-2.png and so on if the user has a file of that name."""
-        names = (f"{stem}.png" if number == 1 else f"{stem}-{number}.png" for number in count(1))
+    def free_name(self, wanted: str) -> str:
+        """STEM.SUFFIX, or STEM-2.SUFFIX and so on if the user has a file of that name."""
+        stem, _, suffix = wanted.rpartition(".")
+        names = (wanted if number == 1 else f"{stem}-{number}.{suffix}" for number in count(1))
         name = next(name for name in names if not self._is_foreign(name))
-        if name != f"{stem}.png":
-            logger.warning("%s.png is not qzombie's, so that figure is %s.", self.path / stem, name)
+        if name != wanted:
+            logger.warning("%s is not qzombie's, so that result is %s.", self.path / wanted, name)
         return name
 
     @contextmanager

@@ -1,0 +1,52 @@
+"""A variational run's circuit, angles and history as files."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qzombie.circuits.files import from_qpy, to_qpy
+from qzombie.results.orders import order_label
+from qzombie.results.solution import Solution
+from qzombie.results.trail import HISTORY_COLUMNS, Trail
+from qzombie.runs.outputs import OutputFolder
+
+
+def write_trails(folder: OutputFolder, solutions: Sequence[Solution]) -> None:
+    trails = [(order_label(each.order), each.t, each.trail) for each in solutions if each.trail]
+    if not trails:
+        return
+    circuit = max((trail.circuit for *_, trail in trails), key=lambda each: each.num_parameters)
+    with folder.writing(folder.free_name("circuit.qpy"), "wb") as file:
+        file.write(to_qpy(circuit))
+
+    def angles() -> Iterator[list[Any]]:
+        for label, times, trail in trails:
+            for t, row in zip(times.tolist(), trail.angles, strict=True):
+                known = row[np.isfinite(row)].tolist()
+                yield [label, t, *known, *[None] * (circuit.num_parameters - len(known))]
+
+    def history() -> Iterator[list[Any]]:
+        for label, _, trail in trails:
+            for row in trail.history.tolist():
+                yield [label, *(kind(cell) for kind, cell in zip(HISTORY_COLUMNS.values(), row, strict=True))]
+
+    folder.write_table(
+        folder.free_name("angles.csv"), ["order", "t", *map(str, circuit.parameters)], angles()
+    )
+    folder.write_table(folder.free_name("history.csv"), ["order", *HISTORY_COLUMNS], history())
+
+
+def as_arrays(trail: Trail | None) -> dict[str, Any]:
+    if trail is None:
+        return {}
+    packed = np.frombuffer(to_qpy(trail.circuit), dtype=np.uint8)
+    return {"trail.circuit": packed, "trail.angles": trail.angles, "trail.history": trail.history}
+
+
+def take_from_arrays(arrays: dict[str, Any]) -> Trail | None:
+    """Removes them. Release 0.1 stored none."""
+    if "trail.circuit" not in arrays:
+        return None
+    circuit = from_qpy(arrays.pop("trail.circuit").tobytes())
+    return Trail(circuit, arrays.pop("trail.angles"), arrays.pop("trail.history"))
