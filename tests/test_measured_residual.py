@@ -148,7 +148,9 @@ def test_the_angles_are_picked_by_the_measured_cost_even_where_that_misleads():
     points, picked = np.random.default_rng(1).uniform(-3, 3, (9, 3)), []
     for backend in ("native", Misleading()):
         rng = np.random.default_rng(0)
-        objective = OverlapObjective(posed(tree_ansatz(2), (1, 4), rng, backend)[1], points[0], rng)
+        objective = OverlapObjective(
+            posed(tree_ansatz(2), (1, 4), rng, backend)[1], points[0], rng, lambda *logged: None
+        )
         picked.append(objective.batch(points).argmin())
         assert np.array_equal(objective.best, points[picked[-1]])
     assert picked[0] != picked[1]

@@ -6,6 +6,17 @@ from qzombie.hybrid.optimizers.cobyla import Cobyla
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
 from qzombie.hybrid.optimizers.rotosolve import Rotosolve
 from qzombie.hybrid.optimizers.spsa import SPSA
+from qzombie.hybrid.overlaps.own_cost import Cost
 from qzombie.results.trail import Evaluation
 
-__all__ = ["SPSA", "Adam", "Cobyla", "Evaluation", "GaussNewton", "Objective", "Optimizer", "Rotosolve"]
+__all__ = [
+    "SPSA",
+    "Adam",
+    "Cobyla",
+    "Cost",
+    "Evaluation",
+    "GaussNewton",
+    "Objective",
+    "Optimizer",
+    "Rotosolve",
+]

@@ -11,7 +11,6 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.optimizers.choose import get_optimizer
 from qzombie.hybrid.variational import Formulation
 from qzombie.models.settings import Settings, without_effect
-from qzombie.parts.hybrid import COSTS
 
 MAX_STEPS = 100_000
 
@@ -36,7 +35,7 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
     optimizer = get_optimizer(settings.used()["optimizer"])
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
-    formulation = COSTS[settings.cost].build(problem, settings, optimizer, block)
+    formulation = settings.chosen_cost.build(problem, settings, optimizer, block)
     unread = _unread_depth(settings, formulation.ansatz.num_qubits) | settings.unread()
     return Assembly(formulation, block, [*without_effect(unread), *getattr(optimizer, "notes", ())])
 
@@ -56,5 +55,5 @@ def _refuse_other_costs_settings(settings: Settings) -> None:
     for name, cost in settings.of_other_costs().items():
         raise InputError(
             f"--{name.replace('_', '-')} {getattr(settings, name)} has no meaning under "
-            f"--cost {settings.cost}. Leave it out, or use --cost {cost}."
+            f"--cost {settings.chosen_cost.name}. Leave it out, or use --cost {cost}."
         )

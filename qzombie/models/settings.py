@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qzombie.common import values
 from qzombie.common.errors import located, unknown
 from qzombie.parts.backends import BACKENDS, backend_forms, backend_name
-from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS
+from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS, OWN_COST, Cost
 from qzombie.parts.methods import METHODS, Method
 from qzombie.parts.operators import SCHEMES
 from qzombie.parts.table import Table
@@ -52,6 +52,10 @@ def _part(value: object) -> object:
     if isinstance(value, PurePath):
         return str(value)
     return values.text(value).strip() if isinstance(value, str | int | float | list | dict) else value
+
+
+def _cost(value: object) -> object:
+    return COSTS[value].name if isinstance(_part(value), str) else value
 
 
 def _block(value: object) -> int | str:
@@ -105,7 +109,7 @@ class Settings:
     layers: int | None = _count(HYBRID, None, 1, 100, "depth of the ansatz (default: grows with the qubits)")
     entanglement: str = _one_of(HYBRID, "entanglement", ("linear", "ring", "full"), "a layer's CNOTs")
     encoding: str = _from_table(HYBRID, ENCODINGS, "how amplitudes become a state")
-    cost: str = _from_table(HYBRID, COSTS, "what is measured")
+    cost: Any = _setting(COSTS.default, Flag(HYBRID, _cost, "{}", "what is measured", lambda: COSTS.names))
     first_angles: str = _from_table(HYBRID, FIRST_ANGLES, "where each round of the overlaps cost starts")
     keep_going: bool = _setting(
         False, Flag(HYBRID, values.switch, "", "go on past steps that do not converge; the run still fails")
@@ -136,6 +140,10 @@ class Settings:
         return METHODS[self.method]
 
     @property
+    def chosen_cost(self) -> Cost:
+        return COSTS.get(self.cost) or OWN_COST
+
+    @property
     def tolerance(self) -> float:
         tolerance = self.tol or self.chosen_method.tolerance
         assert tolerance is not None, f"{self.method} declares no tolerance"
@@ -143,7 +151,7 @@ class Settings:
 
     def used(self) -> dict[str, Any]:
         """The settings that the chosen parts read, with the defaults that others imply."""
-        method, cost = self.chosen_method, COSTS[self.cost]
+        method, cost = self.chosen_method, self.chosen_cost
         read = {"method", "seed", *method.settings}
         if method.tolerance:
             read.add("tol")
@@ -175,7 +183,7 @@ class Settings:
 
     def of_other_costs(self) -> dict[str, str]:
         """Settings that were changed but that the chosen cost does not read, each with a cost that does."""
-        own = COSTS[self.cost].settings
+        own = self.chosen_cost.settings
         return {
             name: cost.name
             for cost in reversed(list(COSTS))

@@ -46,6 +46,9 @@ COSTS = Table(
     ),
 )
 
+# A user's own cost takes the place of this one in each search.
+OWN_COST = COSTS["overlaps"]
+
 ENCODINGS = Table(
     "encoding",
     Recipe("zoom", Deferred("hybrid.windowed.encodings:Zoom")),

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from qzombie.backends import Backend
     from qzombie.fractional.record import Checkpoint
-    from qzombie.hybrid import Optimizer
+    from qzombie.hybrid import Cost, Optimizer
 
 Progress = Callable[[float], None]
 Callback = Callable[[Evaluation], object]
@@ -52,7 +52,7 @@ def solve(
     scheme: str | None = _KEEP,
     tol: float | None = _KEEP,
     seed: int | None = _KEEP,
-    cost: str | None = _KEEP,
+    cost: str | Cost | None = _KEEP,
     backend: str | Backend | object | None = _KEEP,
     shots: int | None = _KEEP,
     optimizer: str | Optimizer | object | None = _KEEP,
@@ -91,7 +91,7 @@ def solve(
         tol: The tolerance, relative to each compartment's size.
         seed: The seed of all sampling.
         cost: What the circuits measure. Under `"overlaps"` they measure the residual itself; under
-            `"amplitudes"` and `"observables"`, candidate states.
+            `"amplitudes"` and `"observables"`, candidate states. Or a `Cost` of your own.
         backend: A name such as `"native"` or `"aer:fake_fez"`, or an object that `get_backend` takes.
         shots: Shots a circuit. By default the probabilities are exact, where the backend has them.
         optimizer: A name, an `Optimizer`, or an optimizer from `qiskit_algorithms` or PennyLane.

@@ -1,6 +1,6 @@
 """The `overlaps` cost, with the ansatz, the optimizer and the block checked for it."""
 
-from functools import cache
+from functools import cache, partial
 
 from qzombie.circuits.choose import choose_ansatz
 from qzombie.circuits.preparation import qubits_for
@@ -8,9 +8,10 @@ from qzombie.common.errors import InputError, located
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
-from qzombie.hybrid.overlaps.objective import TARGET_COST
+from qzombie.hybrid.overlaps.own_cost import OwnCost, require_cost
 from qzombie.hybrid.overlaps.register import Register, pairing_for, register_for
-from qzombie.hybrid.overlaps.solver import OverlapSolver
+from qzombie.hybrid.overlaps.residual import TARGET_COST, MeasuredResidual
+from qzombie.hybrid.overlaps.solver import Measured, OverlapSolver
 from qzombie.hybrid.variational import Formulation
 from qzombie.models.settings import Settings
 
@@ -37,6 +38,10 @@ class Overlaps(Formulation):
     def __init__(self, problem: Problem, settings: Settings, optimizer: Optimizer, block: int) -> None:
         self._problem, self._settings, self._optimizer = problem, settings, optimizer
         compartments = len(problem.names)
+        self._measured: Measured = MeasuredResidual
+        if not isinstance(settings.cost, str):
+            require_cost(settings.cost)
+            self._measured = partial(OwnCost, cost=settings.cost)
         if getattr(optimizer, "solves_classically", False):
             raise InputError(
                 "--cost overlaps cannot take this optimizer: Gauss-Newton solves the linear system "
@@ -66,4 +71,6 @@ class Overlaps(Formulation):
         return register_for(self._ansatz_for(qubits_for(steps * compartments)), steps, compartments)
 
     def solver(self, meter: Meter) -> OverlapSolver:
-        return OverlapSolver(self._problem, self._settings, meter, self._register, self._optimizer)
+        return OverlapSolver(
+            self._problem, self._settings, meter, self._register, self._measured, self._optimizer
+        )

@@ -34,7 +34,7 @@ def register_for(ansatz: Ansatz, steps: int, compartments: int) -> Register:
 
 
 class Pairing(NamedTuple):
-    """A circuit for each of `masks`, of which the first is 0, and then the overlap's.
+    """A circuit for each of `masks`, of which the first is 0, and then the overlap's, if that is wanted.
 
     Outcome n of mask k has probability |ψ_i ± ψ_j|²/2, where i, j and ± are entry [k, n] of `first`, `second`
     and `sign`. For mask 0 it is |ψ_n|².
@@ -47,9 +47,13 @@ class Pairing(NamedTuple):
     sign: Indices
 
 
+def masks_of(matrix: Array) -> tuple[int, ...]:
+    return tuple(np.union1d(0, np.bitwise_xor(*matrix.nonzero())).tolist())
+
+
 @lru_cache(maxsize=64)
-def pairing_for(ansatz: Ansatz, used_qubits: int, masks: tuple[int, ...]) -> Pairing:
-    endings = (*map(pair_ending, masks), overlap_ending(used_qubits))
+def pairing_for(ansatz: Ansatz, overlap_qubits: int | None, masks: tuple[int, ...]) -> Pairing:
+    endings = (*map(pair_ending, masks), *([overlap_ending(overlap_qubits)] if overlap_qubits else []))
     outcomes, tops = np.arange(ansatz.size), np.array([top_bit(mask) for mask in masks])[:, None]
     first = outcomes & ~tops
     return Pairing(

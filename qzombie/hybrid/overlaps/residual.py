@@ -16,13 +16,14 @@ from qzombie.circuits.preparation import tree_angles
 from qzombie.common.arrays import Array
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.overlaps.readout import direction
-from qzombie.hybrid.overlaps.register import Pairing, Register, pairing_for
+from qzombie.hybrid.overlaps.register import Pairing, Register, masks_of, pairing_for
 from qzombie.hybrid.overlaps.system import LinearSystem
 
+TARGET_COST = 0.02
 OVERLAP, NORM = range(2)
 # A job whose answer would hold more probabilities than this is split, to bound the memory.
 _MAX_PROBABILITIES = 2**24
-_TINY = 1e-12
+_TINY, _LEAST_REMOVED = 1e-12, 1e-9
 
 
 class Correction(NamedTuple):
@@ -35,6 +36,8 @@ class Correction(NamedTuple):
 class MeasuredResidual:
     """Nothing here multiplies a state by A or M: o and m come from the backend alone."""
 
+    target = TARGET_COST
+
     def __init__(self, system: LinearSystem, register: Register, meter: Meter) -> None:
         self.register, self._radius, self._meter = register, system.radius, meter
         ansatz, used_qubits, places = register
@@ -45,9 +48,8 @@ class MeasuredResidual:
         self._r_squared = float(system.right @ system.right)
         self._gain = self._g_squared / (self._r_squared or 1.0)
         self._overlap_angles = -tree_angles(self._g[: 2**used_qubits])
-        masks = np.union1d(0, np.bitwise_xor(*self._gram.nonzero()))
-        self._pairing = pairing_for(ansatz, used_qubits, tuple(masks.tolist()))
-        self._weights = _weights(self._gram, self._pairing)
+        self._pairing = pairing_for(ansatz, used_qubits, masks_of(self._gram))
+        self._weights = outcome_weights(self._gram, self._pairing)
 
     @property
     def is_zero(self) -> bool:
@@ -56,18 +58,34 @@ class MeasuredResidual:
 
     def expectations(self, gate_angles: Array) -> Array:
         """o and m, for each row of the ansatz's gate angles."""
-        found = np.empty((len(gate_angles), 2))
-        at_once = max(1, _MAX_PROBABILITIES // len(self._weights))
-        for first in range(0, len(found), at_once):
-            part = slice(first, first + at_once)
-            measured = self._measure(self._pairing, gate_angles[part])
+        found, done = np.empty((len(gate_angles), 2)), 0
+        for rows in self._jobs(gate_angles, self._pairing):
+            measured, part = self._measure(self._pairing, rows), slice(done, done + len(rows))
             found[part, OVERLAP] = measured[:, -1, 0]
-            found[part, NORM] = measured[:, :-1].reshape(len(measured), -1) @ self._weights
+            found[part, NORM] = measured[:, :-1].reshape(len(rows), -1) @ self._weights
+            done += len(rows)
         return found
+
+    def _jobs(self, gate_angles: Array, pairing: Pairing) -> list[Array]:
+        at_once = max(1, _MAX_PROBABILITIES // pairing.first.size)
+        return [gate_angles[first : first + at_once] for first in range(0, len(gate_angles), at_once)]
 
     def removed(self, expectations: Array) -> Array:
         """1 − cost, for each row of o and m. Noise can take it above 1."""
         return self._gain * expectations[:, OVERLAP] / np.maximum(expectations[:, NORM], _TINY)
+
+    def costs(self, expectations: Array) -> Array:
+        return 1 - self.removed(expectations)
+
+    def objective(self, expectations: Array) -> Array:
+        """−log(1 − cost), which is the cost where that is small, and still slopes where it is nearly 1."""
+        return -np.log(np.maximum(self.removed(expectations), _LEAST_REMOVED))
+
+    def objective_slopes(self, expectations: Array, slopes: Array) -> Array:
+        """Of log m − log o, from one row of o and m and from their `slopes` by each angle."""
+        # An overlap that no shot has shown is taken as a thousandth of a random state's.
+        relative = slopes / np.maximum(expectations, 1e-3 / self.register.ansatz.size)
+        return relative[:, NORM] - relative[:, OVERLAP]
 
     def correction(self, parameters: Array) -> Correction:
         """Read the state out, and measure o and m afresh, all in one job."""
@@ -77,7 +95,9 @@ class MeasuredResidual:
         measured = self._measure(pairing, ansatz.written.angles(parameters[None]))[0]
         state, overlap = direction(pairing, measured[:-1]), abs(float(measured[-1, 0]))
         # No state has a negative cost, so an m below that bound is noise, and would make the move too long.
-        norm = max(float(measured[:-1].ravel() @ _weights(self._gram, pairing)), self._gain * overlap, _TINY)
+        norm = max(
+            float(measured[:-1].ravel() @ outcome_weights(self._gram, pairing)), self._gain * overlap, _TINY
+        )
         # ψ and −ψ are one state, so no measurement can give the sign.
         length = math.copysign(math.sqrt(self._g_squared * overlap) / norm, state @ self._g)
         move = length * self._radius * state[places].reshape(self._radius.shape)
@@ -90,7 +110,7 @@ class MeasuredResidual:
         return self._meter.measure(family, rows)
 
 
-def _weights(gram: Array, pairing: Pairing) -> Array:
+def outcome_weights(gram: Array, pairing: Pairing) -> Array:
     """What each outcome of each mask adds to m.
 
     A pair's 2·M_ij·Re(ψ̄_i·ψ_j) is taken as |M_ij|·(|ψ_i ± ψ_j|² − |ψ_i|² − |ψ_j|²), with the sign of M_ij.

@@ -19,7 +19,7 @@ from qzombie.hybrid.overlaps.objective import OverlapObjective
 from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
 from qzombie.hybrid.overlaps.starts import at_random
-from qzombie.hybrid.overlaps.system import Linearization
+from qzombie.hybrid.overlaps.system import Linearization, LinearSystem
 from qzombie.hybrid.variational import MAX_TRACE, VariationalSolver, rounded
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import FIRST_ANGLES
@@ -29,6 +29,8 @@ MAX_ROUNDS = 40
 _MAX_STALLS, _HEADWAY_DIGITS = 10, 0.05
 # A mean cost of this share of a random state's is no better than chance.
 _NEARLY = 0.9
+
+Measured = Callable[[LinearSystem, Register, Meter], MeasuredResidual]
 
 
 class _Headway:
@@ -53,10 +55,11 @@ class OverlapSolver(VariationalSolver):
         settings: Settings,
         meter: Meter,
         register_for: Callable[[int], Register],
+        measured: Measured,
         optimizer: Optimizer,
     ) -> None:
         super().__init__(problem, settings, meter)
-        self._register_for, self._optimizer = register_for, optimizer
+        self._register_for, self._measured, self._optimizer = register_for, measured, optimizer
         self._first_angles = FIRST_ANGLES[settings.first_angles].build
         self._widest, self.ansatz = 1, register_for(1).ansatz
         self._last_angles: dict[str, Array] = {}
@@ -69,7 +72,7 @@ class OverlapSolver(VariationalSolver):
         errors, searches = [around.relative_errors], []
         headway, went_badly = _Headway(around), False
         for _ in range(MAX_ROUNDS):
-            residual = MeasuredResidual(around.system(), register, self.meter)
+            residual = self._measured(around.system(), register, self.meter)
             objective = self._objective(equation, residual, went_badly)  # 1. Choose θ.
             with suppress(Finished):
                 objective.open()

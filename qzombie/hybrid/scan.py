@@ -1,0 +1,38 @@
+"""One round's cost as a plain function of the angles, with no search to end it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.common.arrays import Array
+
+_NUDGE = 1e-6
+
+
+class Scan(NamedTuple):
+    """`measure` takes rows of gate angles to rows of expectation values, and `costs` takes those to costs.
+
+    `start` is where a search would begin.
+    """
+
+    ansatz: Ansatz
+    start: Array
+    measure: Callable[[Array], Array]
+    costs: Callable[[Array], Array]
+
+    def at(self, rows: Array) -> Array:
+        return self.costs(self.measure(self.ansatz.written.angles(rows)))
+
+    def gradient(self, row: Array) -> Array:
+        """By the parameter-shift rule, in one job."""
+        mapping, shifts = self.ansatz.written.angles, self.ansatz.shifts
+        measured = self.measure(shifts.with_shifts(mapping(row[None])))
+        return shifts.slopes(measured) @ slopes_of(self.costs, measured[0]) @ mapping.jacobian(row)
+
+
+def slopes_of(costs: Callable[[Array], Array], expectations: Array) -> Array:
+    """By each expectation value, from central differences. Nothing is measured."""
+    nudges = _NUDGE * np.maximum(np.abs(expectations), 1e-3)
+    return (costs(expectations + np.diag(nudges)) - costs(expectations - np.diag(nudges))) / (2 * nudges)
