@@ -71,7 +71,7 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
 
 def _headline(scenario: Scenario) -> str:
     used = scenario.settings.used()
-    keys = ("method", "scheme", "cost", "backend", "optimizer", "shots")
+    keys = ("method", "scheme", "cost", "backend", "optimizer", "shots", "mitigation")
     parts = [f"{key} {used[key]}" for key in keys if key in used]
     span = f"t to {scenario.end:g} by {scenario.step:g}"
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"

@@ -1,16 +1,22 @@
 """Putting the chosen parts together. A choice that cannot work is refused here, before any measurement."""
 
+import struct
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
+from qzombie.backends import get_backend
 from qzombie.circuits.choose import has_depth
 from qzombie.circuits.qiskit_import import load_qiskit
 from qzombie.common.errors import InputError
 from qzombie.fractional.mesh import mesh
 from qzombie.fractional.problem import Problem
+from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.optimizers.choose import get_optimizer
 from qzombie.hybrid.variational import Formulation
 from qzombie.models.settings import Settings, without_effect
+from qzombie.parts.hybrid import MITIGATIONS
 
 MAX_STEPS = 100_000
 
@@ -32,12 +38,27 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
             "Use a larger --step, or --method adaptive."
         )
     _refuse_other_costs_settings(settings)
+    if settings.mitigation and MITIGATIONS[settings.mitigation].corrects_readout:
+        from qzombie.hybrid.mitigation.readout import mitigators
+
+        mitigators()
     optimizer = get_optimizer(settings.used()["optimizer"])
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
     formulation = settings.chosen_cost.build(problem, settings, optimizer, block)
     unread = _unread_depth(settings, formulation.ansatz.num_qubits) | settings.unread()
     return Assembly(formulation, block, [*without_effect(unread), *getattr(optimizer, "notes", ())])
+
+
+def open_meter(problem: Problem, settings: Settings) -> Meter:
+    # Each order has its own stream, so it does not matter which others run, or where.
+    rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
+    backend = get_backend(settings.backend, **settings.for_backend())
+    if not settings.mitigation:
+        return Meter(backend, settings.shots, rng)
+    from qzombie.hybrid.mitigation.meter import MitigatingMeter
+
+    return MitigatingMeter(backend, settings.shots, rng, MITIGATIONS[settings.mitigation])
 
 
 def _unread_depth(settings: Settings, qubits: int) -> dict[str, str]:

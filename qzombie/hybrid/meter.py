@@ -16,10 +16,16 @@ from qzombie.common.errors import SolverError, shown
 
 
 class Meter:
+    # Of the circuits, those that were run only to mitigate errors.
+    mitigation_circuits = 0
+    # How many times the shot noise of an answer exceeds that of plain frequencies.
+    noise_growth = 1.0
+
     def __init__(self, backend: Backend, shots: int | None, rng: np.random.Generator) -> None:
         self.backend, self.rng = backend, rng
         self.shots: int | None = shots or getattr(backend, "default_shots", None)
         self.circuits = self.jobs = 0
+        self.last_job: tuple[Family, Array, Array] | None = None
         self._count_jobs = getattr(backend, "jobs_for", None)
         self._in_one_job = family_measurer(backend)
         # Other runs share a family's circuits, and a user's backend may edit what it gets.
@@ -31,11 +37,23 @@ class Meter:
 
     def measure(self, family: Family, angles: Array) -> Array:
         """Rows × circuits × outcomes: in one job, or in one for each circuit on a user's own backend."""
+        found = self._measure(family, angles)
+        self.last_job = family, angles, found
+        return found
+
+    def _measure(self, family: Family, angles: Array) -> Array:
         rows, outcomes = len(angles), 2**family.qubits
         if self._in_one_job:
             return self._call(self._in_one_job, family, angles, (rows, len(family), outcomes))
         batches = zip(self._copies(family), family.batches(angles), strict=True)
         return np.stack([self._call(self.backend.measure, *each, (rows, outcomes)) for each in batches], 1)
+
+    def state(self) -> dict[str, Any]:
+        return {"random": self.rng.bit_generator.state, "counts": (self.circuits, self.jobs)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["random"]
+        self.circuits, self.jobs = state["counts"]
 
     @contextmanager
     def aside(self) -> Iterator[np.random.Generator]:

@@ -1,19 +1,16 @@
 """The `vqa` method: marching with a variational step solver, from checkpoint to checkpoint."""
 
-import struct
 from typing import Any
 
 import numpy as np
 
-from qzombie.backends import get_backend
 from qzombie.backends.protocol import review
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.stepper import Stepper
-from qzombie.hybrid.assembly import assemble
-from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.assembly import assemble, open_meter
 from qzombie.hybrid.variational import VariationalSolver
 from qzombie.models.settings import Settings
 from qzombie.results.trail import Trail
@@ -25,9 +22,7 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
     # One thread: the matrices are small, and the result must not depend on the number of cores.
     with threadpool_limits(1):
         formulation, block, notes = assemble(problem, settings)
-        # Each order has its own stream, so it does not matter which others run, or where.
-        rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
-        meter = Meter(get_backend(settings.backend, **settings.for_backend()), settings.shots, rng)
+        meter = open_meter(problem, settings)
         reviewed = review(meter.backend, formulation.family)
         record.notes += [*notes, *reviewed.warnings]
         solver, stepper = formulation.solver(meter), Stepper(problem, settings.scheme, record, block)

@@ -15,7 +15,9 @@ from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.mitigation.bias import bias
 from qzombie.models.settings import Settings
+from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.parts.operators import SCHEMES
 from qzombie.results.statistics import Descent, HybridEffort
 
@@ -63,7 +65,7 @@ class VariationalSolver(ABC):
         self.logbook = Logbook(meter, problem.operator.order)
         self._solved = np.zeros(1), np.empty((1, 0))
         self.peak = np.zeros(len(self.names))
-        self._keep_going = settings.keep_going
+        self._keep_going, self._settings = settings.keep_going, settings
         self._trace_from = float(problem.times[1])
         self._shares = np.zeros(len(self.names))
         self._largest_cost = 0.0
@@ -79,6 +81,17 @@ class VariationalSolver(ABC):
     @abstractmethod
     def remedy(self, equation: StepEquation) -> str:
         """What to try, besides a larger tolerance, when `equation` does not converge."""
+
+    def noise_remedy(self) -> str:
+        """Opens the list of remedies, with "Use " and any against the noise."""
+        distance = None if self._settings.controls() else bias(self.meter)
+        if distance is None:
+            return "Use more --shots, " if self.meter.shots else "Use "
+        further = MITIGATIONS[self._settings.mitigation or MITIGATIONS.default].further
+        return (
+            f"The measurements have a bias, which repeating them does not remove: {distance:.0%} of the last "
+            f"job's outcomes are not the circuit's. Use {further}, "
+        )
 
     @property
     def measured_cost(self) -> float | None:
@@ -144,13 +157,13 @@ class VariationalSolver(ABC):
             measured_cost=self.measured_cost,
             depth=review.depth,
             two_qubit_gates=review.two_qubit_gates,
+            mitigation_circuits=self.meter.mitigation_circuits,
         )
 
     def state(self) -> dict[str, Any]:
         """All that later steps depend on, as a checkpoint stores it."""
         return {
-            "random": self.meter.rng.bit_generator.state,
-            "counts": (self.meter.circuits, self.meter.jobs),
+            **self.meter.state(),
             "peak": self.peak,
             "shares": self._shares,
             "largest_cost": self._largest_cost,
@@ -161,8 +174,7 @@ class VariationalSolver(ABC):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.meter.rng.bit_generator.state = state["random"]
-        self.meter.circuits, self.meter.jobs = state["counts"]
+        self.meter.restore(state)
         self.peak, self._shares = np.array(state["peak"]), np.array(state["shares"])
         self._largest_cost, self._descent = state["largest_cost"], state["descent"]
         self._failed = tuple(state["failed"])

@@ -9,7 +9,16 @@ from typing import Any, NamedTuple
 from qzombie.common import values
 from qzombie.common.errors import located, unknown
 from qzombie.parts.backends import BACKENDS, backend_forms, backend_name
-from qzombie.parts.hybrid import ANSATZES, COSTS, ENCODINGS, FIRST_ANGLES, OPTIMIZERS, OWN_COST, Cost
+from qzombie.parts.hybrid import (
+    ANSATZES,
+    COSTS,
+    ENCODINGS,
+    FIRST_ANGLES,
+    MITIGATIONS,
+    OPTIMIZERS,
+    OWN_COST,
+    Cost,
+)
 from qzombie.parts.methods import METHODS, Method
 from qzombie.parts.operators import SCHEMES
 from qzombie.parts.table import Table
@@ -56,6 +65,11 @@ def _part(value: object) -> object:
 
 def _cost(value: object) -> object:
     return COSTS[value].name if isinstance(_part(value), str) else value
+
+
+def _mitigation(value: object) -> str | None:
+    kind = MITIGATIONS[value]
+    return kind.name if kind.corrects_readout or kind.extrapolates else None
 
 
 def _block(value: object) -> int | str:
@@ -111,6 +125,17 @@ class Settings:
     encoding: str = _from_table(HYBRID, ENCODINGS, "how amplitudes become a state")
     cost: Any = _setting(COSTS.default, Flag(HYBRID, _cost, "{}", "what is measured", lambda: COSTS.names))
     first_angles: str = _from_table(HYBRID, FIRST_ANGLES, "where each round of the overlaps cost starts")
+    # None for none, so that it is absent from the names of cases that were stored without it.
+    mitigation: str | None = _setting(
+        None,
+        Flag(
+            HYBRID,
+            _mitigation,
+            "{}",
+            "correct the readout, extrapolate to zero noise, or both",
+            lambda: MITIGATIONS.names,
+        ),
+    )
     keep_going: bool = _setting(
         False, Flag(HYBRID, values.switch, "", "go on past steps that do not converge; the run still fails")
     )

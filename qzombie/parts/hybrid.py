@@ -1,4 +1,4 @@
-"""The parts of the hybrid algorithm: costs, encodings, first angles, optimizers and ansatzes."""
+"""The parts of the hybrid algorithm: costs, encodings, first angles, optimizers, ansatzes, mitigation."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -31,6 +31,15 @@ class Recipe(NamedTuple):
     build: Callable[..., Any]
     settings: tuple[str, ...] = ()
     control: str | None = None
+
+
+class Mitigation(NamedTuple):
+    """`further` is what to try against a bias that it leaves."""
+
+    name: str
+    further: str
+    corrects_readout: bool = False
+    extrapolates: bool = False
 
 
 COSTS = Table(
@@ -81,4 +90,12 @@ ANSATZES = Table(
     Recipe("layered", Deferred("circuits.ansatz:layered_ansatz"), ("layers", "entanglement")),
     Recipe("real", Deferred("circuits.ansatz:real_ansatz"), ("layers", "entanglement")),
     Recipe("tree", Deferred("circuits.preparation:tree_ansatz")),
+)
+
+MITIGATIONS = Table(
+    "mitigation",
+    Mitigation("none", "--mitigation readout (or both, if the gates are noisy too)"),
+    Mitigation("readout", "--mitigation both, an ansatz with fewer gates", corrects_readout=True),
+    Mitigation("zne", "--mitigation both, an ansatz with fewer gates", extrapolates=True),
+    Mitigation("both", "an ansatz with fewer gates", corrects_readout=True, extrapolates=True),
 )

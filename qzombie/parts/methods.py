@@ -58,7 +58,7 @@ METHODS = Table(
         Deferred("hybrid.run:solve_vqa"),
         settings=(
             *("scheme", "backend", "shots", "block", "optimizer", "ansatz", "layers", "entanglement"),
-            *("cost", "keep_going"),
+            *("cost", "mitigation", "keep_going"),
         ),
         tolerance=1e-7,
         check=Deferred("hybrid.assembly:assemble"),

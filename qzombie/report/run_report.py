@@ -128,6 +128,12 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
     efforts = {order_label(each.order): each.statistics.hybrid for each in solutions}
     page.table(*effort_table({label: effort for label, effort in efforts.items() if effort}))
     page.text(_EFFORT)
+    if mitigation := scenario.settings.mitigation:
+        extra = sum(effort.mitigation_circuits for effort in efforts.values() if effort)
+        page.text(
+            f"Mitigation ({mitigation}) took {extra:,} of those circuits, and their shots. The depth is "
+            "that of a circuit before any folding."
+        )
     if traced := [
         (label, effort, effort.descent) for label, effort in efforts.items() if effort and effort.descent
     ]:

@@ -78,6 +78,7 @@ class HybridEffort:
     measured_cost: float | None = None
     depth: int | None = None
     two_qubit_gates: int | None = None
+    mitigation_circuits: int = 0
 
 
 Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort)

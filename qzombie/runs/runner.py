@@ -74,7 +74,8 @@ def _share_progress(shares: Any) -> None:
 
 def _shares_calls(settings: Settings) -> bool:
     name = backend_name(settings.used().get("backend"))
-    return name is not None and name.kind.shares_calls and not name.device and settings.shots is None
+    is_plain = settings.shots is None and settings.mitigation is None
+    return name is not None and name.kind.shares_calls and not name.device and is_plain
 
 
 def _solve_in_worker(scenario: Scenario, checkpoints: dict[int, OrderCheckpoint]) -> dict[int, Solution]:

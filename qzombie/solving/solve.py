@@ -62,6 +62,7 @@ def solve(
     encoding: str | None = _KEEP,
     first_angles: str | None = _KEEP,
     block: int | str | None = _KEEP,
+    mitigation: str | None = _KEEP,
     keep_going: bool | None = _KEEP,
     hbar: float | None = _KEEP,
     terms: int | None = _KEEP,
@@ -102,6 +103,7 @@ def solve(
         encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
         first_angles: Where a round of `"overlaps"` starts: `"last"`, `"uniform"` or `"random"`.
         block: How many steps to solve together, or `"all"`.
+        mitigation: `"readout"` corrects the readout, `"zne"` extrapolates to zero noise, `"both"` does both.
         keep_going: Go on past steps that do not converge. The run still fails.
         hbar: The convergence parameter of `hatm`.
         terms: The number of terms of `hatm`.

@@ -24,6 +24,7 @@ _ERRORS = ("error", "solver_error", "discretization_error")
 COLUMNS = (
     *("status", *_ERRORS, "circuit_evaluations", "shots", "jobs", "failed_steps", "qubits", "seconds"),
     *("rounds", "cost_evaluations", "measured_cost", "halved_blocks", "depth", "two_qubit_gates"),
+    "mitigation_circuits",
 )
 _MAX_COMPARTMENT_COLUMNS = 16
 _MAX_CRASHES = 3

@@ -134,11 +134,11 @@ class OverlapSolver(VariationalSolver):
         return self._summed_cost / self.rounds if self.rounds else None
 
     def remedy(self, equation: StepEquation) -> str:
-        shots = "more --shots, " if self.meter.shots else ""
         step = "a smaller --step, " if equation.times[0] else ""
         return (
             f"On average the circuits measured a cost of {self.measured_cost:.2g}, where 0 is a perfect "
-            f"correction and 1 is none. Use {shots}{step}more --layers, another --optimizer or --backend,"
+            f"correction and 1 is none. {self.noise_remedy()}{step}more --layers, another --optimizer or "
+            "--backend,"
         )
 
     def state(self) -> dict[str, Any]:

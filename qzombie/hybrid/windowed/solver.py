@@ -119,9 +119,8 @@ class WindowedSolver(VariationalSolver):
         return best.state
 
     def remedy(self, equation: StepEquation) -> str:
-        shots = "more --shots, " if self.meter.shots else ""
         step = "a smaller --step, " if equation.times[0] else ""
-        return self.encoding.remedy or f"Use {shots}{step}another --optimizer"
+        return self.encoding.remedy or f"{self.noise_remedy()}{step}another --optimizer"
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"calibration": self._calibration, "variables": self._last_variables}

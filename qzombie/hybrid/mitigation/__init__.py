@@ -1,0 +1,1 @@
+"""Readout correction and zero-noise extrapolation, and telling bias from shot noise."""

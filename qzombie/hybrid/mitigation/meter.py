@@ -1,0 +1,100 @@
+"""A meter that corrects what it measures. Every circuit that this takes is counted with the rest."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qzombie.backends import Backend
+from qzombie.backends.protocol import MAX_FAMILIES
+from qzombie.backends.sampling import SamplingBackend, measured_qubits
+from qzombie.circuits.family import Family
+from qzombie.circuits.folding import folded
+from qzombie.common.arrays import Array
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.mitigation.readout import calibration_circuits, correction
+from qzombie.parts.hybrid import Mitigation
+
+# A calibration's error stays for the whole run, so each of its circuits is repeated toward this many shots.
+_CALIBRATION_SHOTS, _FEWEST_REPEATS, _MOST_REPEATS = 8192, 2, 64
+
+# rows of angles -> rows × circuits × outcomes
+Job = Callable[[Array], Array]
+Qubits = tuple[int, ...]
+
+
+class MitigatingMeter(Meter):
+    """Its answers add up to 1 and have less bias, but more shot noise. Some can be negative."""
+
+    def __init__(
+        self, backend: Backend, shots: int | None, rng: np.random.Generator, kind: Mitigation
+    ) -> None:
+        super().__init__(backend, shots, rng)
+        self._kind, self.mitigation_circuits = kind, 0
+        self._plan = lru_cache(MAX_FAMILIES)(self._planned)
+        self._calibrations: dict[Qubits, Array] = {}
+        self._correction = lru_cache(None)(lambda qubits: correction(self._calibrated(qubits)))
+
+    def _measure(self, family: Family, angles: Array) -> Array:
+        job, read = self._plan(family)
+        corrections = [self._correction(qubits) for qubits in read] if self._kind.corrects_readout else []
+        found = job(angles)
+        if self._kind.extrapolates:
+            as_written, thrice_the_noise = np.split(found, 2, axis=1)
+            found = (3 * as_written - thrice_the_noise) / 2
+            self.mitigation_circuits += len(angles) * len(family)
+        if corrections:
+            found = np.stack([found[:, k] @ matrix.T for k, matrix in enumerate(corrections)], axis=1)
+        growth = max((np.linalg.norm(each, axis=0).max() for each in corrections[:1]), default=1.0)
+        self.noise_growth = growth * (math.hypot(3, 1) / 2 if self._kind.extrapolates else 1)
+        return found
+
+    def _planned(self, family: Family) -> tuple[Job, list[Qubits]]:
+        """With the qubits that each circuit is read from, which routing may have changed."""
+        circuits = self._fitted(family.circuits)
+        read = [measured_qubits(each) or tuple(range(family.qubits)) for each in circuits]
+        if self._kind.extrapolates:
+            circuits += [folded(each) for each in circuits]
+        return self._job(circuits, list(family.circuits[-1].parameters), 2**family.qubits), read
+
+    def _calibrated(self, qubits: Qubits) -> Array:
+        if qubits not in self._calibrations:
+            circuits = self._fitted(calibration_circuits(qubits))
+            wanted = math.ceil(_CALIBRATION_SHOTS / (self.shots or 1))
+            repeats = min(max(wanted, _FEWEST_REPEATS), _MOST_REPEATS) if self.shots else 1
+            seen = self._job(circuits, [], 2 ** len(qubits))(np.empty((repeats, 0))).mean(axis=0)
+            self._calibrations = self._calibrations | {qubits: seen}
+            self.mitigation_circuits += repeats * len(circuits)
+        return self._calibrations[qubits]
+
+    def _fitted(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        """Folding comes after transpiling, where the backend lets that be seen."""
+        return self.backend.fit(circuits) if isinstance(self.backend, SamplingBackend) else list(circuits)
+
+    def _job(self, circuits: list[QuantumCircuit], parameters: list[Any], outcomes: int) -> Job:
+        if not isinstance(self.backend, SamplingBackend):
+            return partial(self._in_turn, [Family(each) for each in circuits])
+        run, loaded = self.backend.run, self.backend.load(circuits, parameters, self.shots is not None)
+        return lambda angles: self._call(run, loaded, angles, (len(angles), len(circuits), outcomes))
+
+    def _in_turn(self, families: list[Family], angles: Array) -> Array:
+        jobs, measure = self.jobs, super()._measure
+        found = np.hstack([measure(each, angles[:, : each.angles]) for each in families])
+        if self._in_one_job:  # A simulator counts jobs as a device would.
+            self.jobs = jobs + 1
+        return found
+
+    def state(self) -> dict[str, Any]:
+        calibrations = list(self._calibrations.items())
+        return super().state() | {
+            "calibrations": calibrations,
+            "mitigation_circuits": self.mitigation_circuits,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._calibrations = {tuple(qubits): np.array(seen) for qubits, seen in state["calibrations"]}
+        self.mitigation_circuits = state["mitigation_circuits"]
