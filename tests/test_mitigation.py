@@ -62,7 +62,7 @@ def measured(backend, circuit, kind, shots):
 
 def test_a_one_way_readout_error_stops_a_run_as_bias_unless_it_is_corrected():
     with pytest.raises(SolverError, match=r"have a bias.*--mitigation readout") as failure:
-        qzombie.solve(SHORT, backend=Misreading(), shots=10**6)
+        qzombie.solve(SHORT, backend=misreading(ONE_WAY, ONE_WAY), shots=10**6)
     assert "--shots" not in str(failure.value)
     backend = Misreading()
     stats = qzombie.solve(SHORT, backend=backend, shots=10**6, mitigation="readout").stats

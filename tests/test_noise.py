@@ -81,6 +81,18 @@ def test_full_depolarization_of_a_users_gate_stops_a_run(name):
         qzombie.solve(SHORT, backend=on(name, depolarizing_error(1, 2)), **flags)
 
 
+@pytest.mark.parametrize("on_measure", [False, True])
+def test_measurement_errors_act_as_when_aer_draws_each_shot(on_measure):
+    noise = on("measure" if on_measure else "ry", amplitude_damping_error(0.4))
+    noise.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.3, 0.7]]))
+    noise.add_readout_error(ReadoutError([[0.6, 0.4], [0, 1]]), [2], warnings=False)
+    circuit, row = tree_ansatz(3), np.linspace(0.5, 3, 7)
+    bound = circuit.assign_parameters(row).measure_all(inplace=False)
+    counts = AerSimulator(noise_model=noise).run(bound, shots=40_000, seed_simulator=0).result().get_counts()
+    measured = get_backend(noise).measure(circuit, row[None], 40_000, 0)[0]
+    assert measured == pytest.approx([counts.get(f"{k:03b}", 0) / 40_000 for k in range(8)], abs=0.01)
+
+
 def stray_readout():
     noise = NoiseModel()
     noise.add_readout_error(ReadoutError([[0.9, 0.1], [0, 1]]), [3])

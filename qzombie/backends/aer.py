@@ -1,6 +1,7 @@
 """The `aer` backends: exact, with shots, with a device's or the user's noise, or the user's own simulator."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from qiskit_aer.noise import NoiseModel
 
 from qzombie.backends.devices import device_noise, fake_device
 from qzombie.backends.machines import as_aer_runs_it, fit_to_machine, noise_of
-from qzombie.backends.noise import cut_down, fingerprint, unmet_errors, with_idle_noise
+from qzombie.backends.noise import cut_down, fingerprint, misreadings, unmet_errors, with_idle_noise
 from qzombie.backends.protocol import DEFAULT_SHOTS, frequencies
 from qzombie.backends.sampling import Loaded, Pub, SamplingBackend, from_counts, measured_qubits, own_seed
 from qzombie.circuits.family import Family, append_gates, undone
@@ -26,11 +27,15 @@ _CLIFFORD_METHODS = ("stabilizer", "extended_stabilizer")
 
 
 class _Runner(NamedTuple):
-    """`labels` name the probabilities that each circuit saves. Without any, the circuits measure."""
+    """`labels` name the probabilities that each circuit saves. Without any, the circuits measure.
+
+    `misread` takes each circuit's saved probabilities to those of what is read.
+    """
 
     simulator: AerSimulator
     options: dict[str, Any]
     labels: tuple[str, ...] = ()
+    misread: Sequence[Array] = ()
 
 
 class AerBackend(SamplingBackend):
@@ -52,9 +57,11 @@ class AerBackend(SamplingBackend):
         return fit_to_machine(circuits, self.device or self.simulator, noise_of(self.simulator))
 
     def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
-        if self._method in _MATRIX_METHODS:
+        if not (noise := noise_of(self.simulator)):
+            return []
+        if self._method in _MATRIX_METHODS and not misreadings(noise, [0]):
             fitted = [each.remove_final_measurements(inplace=False) for each in fitted]
-        return unmet_errors(noise, fitted) if (noise := noise_of(self.simulator)) else []
+        return unmet_errors(noise, fitted)
 
     def _prepare(self, family: Family, sampled: bool) -> Loaded:
         if sampled or self._method in _MATRIX_METHODS:
@@ -79,9 +86,19 @@ class AerBackend(SamplingBackend):
             )
             for each in fitted
         ]
-        if sampled and self._method not in _MATRIX_METHODS:
+        misread = self._misreadings(options.get("noise_model"), circuits)
+        if sampled and not misread and self._method not in _MATRIX_METHODS:
             return _Runner(self.simulator, options), circuits
-        return _Runner(self.simulator, options, ("saved",)), [self._saving(each) for each in circuits]
+        return _Runner(self.simulator, options, ("saved",), misread), [
+            self._saving(each) for each in circuits
+        ]
+
+    def _misreadings(self, noise: NoiseModel | None, circuits: list[QuantumCircuit]) -> list[Array]:
+        """With these, all shots come from the density matrix at once. Aer takes a microsecond a shot."""
+        if noise is None or self._method not in ("density_matrix", "superop"):
+            return []
+        by_qubit = [misreadings(noise, measured_qubits(each)) for each in circuits]
+        return [reduce(np.kron, each[::-1]) for each in by_qubit if each]
 
     def _saving(self, circuit: QuantumCircuit) -> QuantumCircuit:
         read, saving = measured_qubits(circuit), circuit.remove_final_measurements(inplace=False)
@@ -95,7 +112,7 @@ class AerBackend(SamplingBackend):
         return saving
 
     def _sample(self, loaded: Loaded, pubs: list[Pub], shots: int | None, seed: int) -> Array:
-        simulator, options, labels = loaded.runner
+        simulator, options, labels, misread = loaded.runner
         binds = [dict(zip(circuit.parameters, rows.T.tolist(), strict=True)) for circuit, rows in pubs]
         options = options | {
             "shots": 1 if labels else shots,
@@ -115,7 +132,11 @@ class AerBackend(SamplingBackend):
         saved: list[Any] = [[getattr(each.data, label) for label in labels] for each in result.results]
         if self._method in _MATRIX_METHODS:
             saved = [_from_matrix(np.asarray(matrix), loaded.outcomes) for (matrix,) in saved]
-        return frequencies(np.array(saved), shots, seed)
+        probabilities = np.maximum(saved, 0)  # A density matrix can round below 0.
+        if misread:
+            by_circuit = probabilities.reshape(len(misread), -1, loaded.outcomes)
+            probabilities = by_circuit @ np.array(misread)
+        return frequencies(probabilities, shots, own_seed(seed, simulator.options.seed_simulator))
 
 
 def _from_matrix(matrix: Array, outcomes: int) -> Array:

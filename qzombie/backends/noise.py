@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import permutations
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.transpiler import CouplingMap, PassManager
@@ -14,6 +15,7 @@ from qiskit_aer.noise import NoiseModel
 
 from qzombie.circuits.lowering import GATES
 from qzombie.circuits.standard import PAUSES, on_qubits, placement, places, standard_gates, translated
+from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 
 # With errors of their own on more qubits than this, and than the circuit has, a model is taken for a chip's.
@@ -120,6 +122,21 @@ def cut_down(noise: NoiseModel, renumber: Mapping[int, int]) -> NoiseModel:
             add = part.add_readout_error if is_readout else part.add_quantum_error
             add(*arguments, [renumber[qubit] for qubit in qubits], warnings=False)
     return part
+
+
+def misreadings(noise: NoiseModel, qubits: Sequence[int]) -> list[Array] | None:
+    """For each qubit, the chance of reading the column's bit when it holds the row's.
+
+    None if a measurement has other errors than each qubit's own misreading.
+    """
+    on_measuring = {
+        each.qubits: each for each in _entries(noise) if each.key == "measure" and each.is_readout
+    }
+    others = (each for each in _entries(noise) if each.key == "measure" and not each.is_readout)
+    if any(others) or any(each.error.number_of_qubits > 1 for each in on_measuring.values()):
+        return None
+    found = (on_measuring.get((qubit,)) or on_measuring.get(None) for qubit in qubits)
+    return [each.error.probabilities if each else np.eye(2) for each in found]
 
 
 def unmet_errors(noise: NoiseModel, fitted: Sequence[QuantumCircuit]) -> list[str]:
