@@ -98,7 +98,7 @@ class AerBackend(SamplingBackend):
         if noise is None or self._method not in ("density_matrix", "superop"):
             return []
         by_qubit = [misreadings(noise, measured_qubits(each)) for each in circuits]
-        return [reduce(np.kron, each[::-1]) for each in by_qubit if each]
+        return [reduce(lambda lower, higher: np.kron(higher, lower), each) for each in by_qubit if each]
 
     def _saving(self, circuit: QuantumCircuit) -> QuantumCircuit:
         read, saving = measured_qubits(circuit), circuit.remove_final_measurements(inplace=False)

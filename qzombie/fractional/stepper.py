@@ -46,6 +46,21 @@ class Stepper:
     def finished(self) -> bool:
         return not self._ahead
 
+    @property
+    def next_time(self) -> float:
+        return self._ahead[0].t
+
+    def next_block(self) -> list[Point]:
+        """It ends before any jump."""
+        points = list(islice(self._ahead, self.width))
+        if len(points) > 1:
+            points = points[: next((i for i, point in enumerate(points) if point.h == 0), None)]
+        return points
+
+    def pose(self, points: list[Point]) -> tuple[StepEquation, Array]:
+        """The equation of the next points, and a first guess."""
+        return next_equation(self.scheme, points), self._extrapolate(points)
+
     def advance(self, solver: StepSolver) -> Array:
         """Solve and accept the next block. Returns its states."""
         first = self._ahead[0]
@@ -84,13 +99,11 @@ class Stepper:
         return x[None]
 
     def _steps(self, solver: StepSolver) -> Array:
-        points = list(islice(self._ahead, self.width))
-        if len(points) > 1:
-            points = points[: next((i for i, point in enumerate(points) if point.h == 0), None)]
+        points = self.next_block()
         while True:
-            equation = next_equation(self.scheme, points)
+            equation, guess = self.pose(points)
             with suppress(NotConverged):
-                states = solver.solve(equation, self._extrapolate(points))
+                states = solver.solve(equation, guess)
                 if solves_on_branch(equation, states):
                     self.width = min(self.block, 2 * self.width)
                     return states

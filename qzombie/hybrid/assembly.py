@@ -46,7 +46,7 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
     most = None if settings.block == "all" else int(settings.block)
     block = sum(1 for _ in islice(mesh(problem), most))
     formulation = settings.chosen_cost.build(problem, settings, optimizer, block)
-    unread = _unread_depth(settings, formulation.ansatz.num_qubits) | settings.unread()
+    unread = unread_by_parts(settings, formulation.ansatz.num_qubits)
     return Assembly(formulation, block, [*without_effect(unread), *getattr(optimizer, "notes", ())])
 
 
@@ -61,15 +61,15 @@ def open_meter(problem: Problem, settings: Settings) -> Meter:
     return MitigatingMeter(backend, settings.shots, rng, MITIGATIONS[settings.mitigation])
 
 
-def _unread_depth(settings: Settings, qubits: int) -> dict[str, str]:
-    """Of an ansatz that is given as code."""
+def unread_by_parts(settings: Settings, qubits: int) -> dict[str, str]:
+    """With the depth of an ansatz that is given as code, which must be built to tell."""
     if (
         settings.layers
         and callable(settings.ansatz)
         and not has_depth(settings.ansatz, qubits, settings.layers)
     ):
-        return {"layers": "your own ansatz"}
-    return {}
+        return {"layers": "your own ansatz"} | settings.unread()
+    return settings.unread()
 
 
 def _refuse_other_costs_settings(settings: Settings) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from qzombie.circuits.ansatz import Ansatz
 from qzombie.common.arrays import Array
 
-_NUDGE = 1e-6
+# A share of each value. It is this large since a zoomed window's cost has few digits.
+_NUDGE = 1e-3
 
 
 class Scan(NamedTuple):

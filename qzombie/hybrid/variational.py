@@ -16,6 +16,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.mitigation.bias import bias
+from qzombie.hybrid.scan import Scan
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.parts.operators import SCHEMES
@@ -77,6 +78,10 @@ class VariationalSolver(ABC):
     @abstractmethod
     def solve(self, equation: StepEquation, guess: Array) -> Array:
         """The root near `guess`. Raises NotConverged."""
+
+    @abstractmethod
+    def scan(self, equation: StepEquation, guess: Array) -> Scan:
+        """The cost of the first round that `solve` would run."""
 
     @abstractmethod
     def remedy(self, equation: StepEquation) -> str:

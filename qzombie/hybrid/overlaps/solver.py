@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
 from qzombie.fractional.equation import Hopeless, NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
@@ -20,6 +21,7 @@ from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
 from qzombie.hybrid.overlaps.starts import at_random
 from qzombie.hybrid.overlaps.system import Linearization, LinearSystem
+from qzombie.hybrid.scan import Scan
 from qzombie.hybrid.variational import MAX_TRACE, VariationalSolver, rounded
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import FIRST_ANGLES
@@ -91,6 +93,17 @@ class OverlapSolver(VariationalSolver):
         if self.is_traced(equation):
             self._trace(equation, errors, searches)
         return x
+
+    def scan(self, equation: StepEquation, guess: Array) -> Scan:
+        register, around = (
+            self._open_register(len(guess)),
+            Linearization(equation, guess, self.peak, self.tolerance),
+        )
+        residual = self._measured(around.system(), register, self.meter)
+        if residual.is_zero:
+            raise InputError("the step's first guess is exact, so its cost is flat. Choose another time.")
+        start = self._first_angles(register, None, self.meter.rng)
+        return Scan(register.ansatz, start, residual.expectations, residual.costs)
 
     def _accept(
         self, equation: StepEquation, x: Array, around: Linearization, register: Register, angles: Array

@@ -41,7 +41,7 @@ class Cost(ABC):
         self.angle_count = len(ansatz.uniform)
 
     @abstractmethod
-    def _moments(self, measure: Measure, gate_angles: Array) -> Array:
+    def moments(self, measure: Measure, gate_angles: Array) -> Array:
         """Expectation values, for which the parameter-shift rule holds; a row for each row of angles."""
 
     @abstractmethod
@@ -56,7 +56,7 @@ class Cost(ABC):
         return None
 
     def read(self, measure: Measure, variables: Array) -> Array:
-        return self._moments(measure, self.ansatz.written.angles(variables[:, : self.angle_count]))
+        return self.moments(measure, self.ansatz.written.angles(variables[:, : self.angle_count]))
 
     def respond(self, measure: Measure, variables: Array, repeats: int = 1) -> tuple[Array, Response]:
         """The moments and the response at each row of `variables`, by the parameter-shift rule, in one job.
@@ -68,7 +68,7 @@ class Cost(ABC):
         steps, gates = angles.shape
         unshifted = 1 if repeats == 1 else 4
         batch = np.concatenate([angles[:, None]] * unshifted + [self.ansatz.shifts.shifted(angles)], 1)
-        measured = self._moments(measure, np.tile(batch.reshape(-1, gates), (repeats, 1)))
+        measured = self.moments(measure, np.tile(batch.reshape(-1, gates), (repeats, 1)))
         measured = measured.reshape(repeats, steps, batch.shape[1], -1).mean(axis=0)
         moments = measured[:, :unshifted].mean(axis=1)
         by_angle = self.ansatz.shifts.from_shifted(measured[:, unshifted:]).transpose(0, 2, 1)
@@ -93,7 +93,7 @@ class Amplitudes(Cost):
         self.family = Family(ansatz.written.circuit)
         self._root = math.sqrt(ansatz.reach)
 
-    def _moments(self, measure: Measure, gate_angles: Array) -> Array:
+    def moments(self, measure: Measure, gate_angles: Array) -> Array:
         return measure(self.family, gate_angles)[:, 0, : self.compartments]
 
     def offsets(self, moments: Array, variables: Array) -> Array:

@@ -84,7 +84,7 @@ class Observables(Cost):
         turns = (Gate(("rz", "ry")[k % 2], (k // 2,), k, 0.0) for k in range(2 * qubits))
         self.family = Family(ansatz.written.circuit, (tuple(turns),))
 
-    def _moments(self, measure: Measure, gate_angles: Array) -> Array:
+    def moments(self, measure: Measure, gate_angles: Array) -> Array:
         count = len(gate_angles)
         rows = np.hstack((gate_angles.repeat(len(self._turns), axis=0), np.tile(self._turns, (count, 1))))
         return measure(self.family, rows).reshape(count, -1) @ self._weights

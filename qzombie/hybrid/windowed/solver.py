@@ -1,16 +1,20 @@
 """The step solver that searches ever smaller windows."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qzombie.circuits.ansatz import Ansatz
 from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, Optimizer
+from qzombie.hybrid.scan import Scan
 from qzombie.hybrid.variational import VariationalSolver
 from qzombie.hybrid.windowed.calibration import calibrate
 from qzombie.hybrid.windowed.costs import Cost, Response
@@ -53,7 +57,7 @@ class WindowedSolver(VariationalSolver):
         for _ in range(_MAX_ROUNDS):
             x = best.state if best else guess
             scaling = Scaling(equation, x, self.peak, self.tolerance)
-            objective = self._objective(equation, x, best, scaling, trace)  # 1. Choose θ.
+            objective = self._objective(equation, x, best, scaling, trace, self._calibrated)  # 1. Choose θ.
             with suppress(Finished):
                 self.optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
             self.count_round(objective.evaluations)
@@ -68,6 +72,27 @@ class WindowedSolver(VariationalSolver):
             raise NotConverged("the optimizer measured no state with finite rates. Use a smaller --step.")
         return self._accept(equation, best, objective.converged, scaling, trace)
 
+    def scan(self, equation: StepEquation, guess: Array) -> Scan:
+        if len(guess) > 1:
+            raise InputError(
+                "under this cost each step of a block has a circuit of its own. Leave --block out, or use "
+                "--cost overlaps."
+            )
+        scaling = Scaling(equation, guess, self.peak, self.tolerance)
+        # Only optimizers use the calibration, and it would refuse a control.
+        objective = self._objective(equation, guess, None, scaling, None, lambda: Response(guess, guess))
+
+        def costs(moments: Array) -> Array:
+            return objective.cost_from(moments, np.tile(objective.start, (len(moments), 1)))
+
+        start = objective.start[: self.cost.angle_count]
+        return Scan(self.ansatz, start, partial(self.cost.moments, self.meter.measure), costs)
+
+    def _calibrated(self) -> Response:
+        if self._calibration is None:
+            self._calibration = calibrate(self.cost, self.meter, is_first=not self.meter.circuits)
+        return self._calibration
+
     def _objective(
         self,
         equation: StepEquation,
@@ -75,12 +100,11 @@ class WindowedSolver(VariationalSolver):
         best: Decoded | None,
         scaling: Scaling,
         trace: list[Array] | None,
+        calibrated: Callable[[], Response],
     ) -> WindowObjective:
         residual = best.residual if best else equation.residual(x)
         if not np.isfinite(residual + scaling.tolerance).all():
             raise NotConverged("the rates are infinite or undefined there. Use a smaller --step.")
-        if self._calibration is None:
-            self._calibration = calibrate(self.cost, self.meter, is_first=not self.meter.circuits)
         window = self.encoding.window(x, residual, scaling, self.cost.ansatz.size, self._margin)
         if window.zoomed:  # Its centre is the uniform state.
             start = np.tile(self.cost.start, (len(x), 1))
@@ -93,7 +117,7 @@ class WindowedSolver(VariationalSolver):
             scaling,
             self.cost,
             self.meter,
-            self._calibration,
+            calibrated(),
             start,
             self.logbook.add,
             trace,
