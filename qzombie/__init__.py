@@ -50,7 +50,7 @@ _HOMES = {
 }
 
 
-_SUBPACKAGES = ("analysis", "backends", "circuits", "fitting", "hybrid", "report", "studies")
+_SUBPACKAGES = ("analysis", "backends", "circuits", "diagnostics", "fitting", "hybrid", "report", "studies")
 
 
 def __getattr__(name: str) -> Any:

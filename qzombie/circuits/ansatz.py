@@ -66,6 +66,17 @@ class Ansatz:
             raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
 
 
+def repeated(ansatz: Ansatz, times: int) -> Ansatz:
+    """One copy after another, each with parameters of its own."""
+    from qiskit.circuit import ParameterVector
+
+    count, whole = ansatz.angle_count, ansatz.circuit.copy_empty_like()
+    fresh = ParameterVector("repeated", times * count)
+    for first in range(0, len(fresh), count or 1):
+        whole.compose(ansatz.circuit.assign_parameters(fresh[first : first + count]), inplace=True)
+    return Ansatz(whole)
+
+
 def _exact(angle: Any) -> object:
     return angle.tobytes() if hasattr(angle, "tobytes") else str(angle)
 

@@ -92,6 +92,8 @@ BACKENDS = Table(
     ),
 )
 
+CONTROL_BACKEND = next(kind.name for kind in BACKENDS if kind.control)
+
 
 class BackendName(NamedTuple):
     """`device` is "" where none is named."""

@@ -1,0 +1,173 @@
+"""The cost of one time step, as a function of the angles."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qzombie.backends.protocol import review
+from qzombie.classical.newton import Newton
+from qzombie.common import values
+from qzombie.common.arrays import Array, all_finite
+from qzombie.common.errors import InputError, located, shown
+from qzombie.fractional.equation import NotConverged, StepEquation
+from qzombie.fractional.problem import SAME_TIME, Problem
+from qzombie.fractional.record import Record
+from qzombie.fractional.stepper import Stepper
+from qzombie.hybrid.assembly import assemble, open_meter
+from qzombie.models.scenario import Scenario
+from qzombie.parts.methods import METHODS
+from qzombie.results.trail import Evaluation
+from qzombie.solving.running import checked_problem
+from qzombie.solving.solve import Source, with_flags
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_NEWTON_TOLERANCE = 1e-12
+
+
+class _RoundEnded(Exception):
+    pass
+
+
+class StepCost:
+    """The cost that a step's first round minimizes. Call it with angles, as often as you like.
+
+    One row of angles gives a number, and several give an array from one job. It is the cost that a
+    `callback` gets. Under `amplitudes`, the classical scale stays at 1.
+
+    Attributes:
+        t: The time that the step ends at. A block begins with that step.
+        circuit: The ansatz. The angles follow its parameters.
+        start: The angles that a run's first search starts from.
+
+    Examples:
+        >>> from qzombie.diagnostics import step_cost
+        >>> cost = step_cost("sizr", t=1, order=0.9, cost="overlaps", backend="native")
+        >>> cost(cost.search()) < 0.02 < cost(cost.start)
+        True
+    """
+
+    def __init__(self, scenario: Scenario, t: float | None) -> None:
+        settings = scenario.settings
+        if not settings.chosen_method.uses_circuits:
+            raise InputError(f"method {settings.method} has no cost to scan. Use --method {METHODS.default}.")
+        problem = checked_problem(scenario, scenario.orders[0])
+        formulation, block, notes = assemble(problem, settings)
+        with located("t"):
+            self.t = _output_time(problem, t)
+        self._equation, self._guess, peak = _posed(problem, settings.scheme, self.t, block)
+        self._meter = open_meter(problem, settings)
+        self.warnings = [*notes, *review(self._meter.backend, formulation.family).warnings]
+        self._solver = formulation.solver(self._meter)
+        self._solver.peak = peak
+        with np.errstate(all="ignore"):
+            self._scan = self._solver.scan(self._equation, self._guess)
+        self.ansatz = self._scan.ansatz
+        self.circuit: QuantumCircuit = self.ansatz.circuit.copy()
+        self.start: Array = self._scan.start.copy()
+
+    @property
+    def shots(self) -> int:
+        """All that were taken so far."""
+        return self._meter.total_shots
+
+    def __call__(self, angles: ArrayLike) -> Any:
+        """The cost at one row of angles, or at each of several."""
+        rows = self.checked(angles)
+        return self._scan.at(rows) if np.ndim(angles) == 2 else float(self._scan.at(rows)[0])
+
+    def gradient(self, angles: ArrayLike) -> Array:
+        """At one row of angles, or at each of several, by the parameter-shift rule."""
+        return np.reshape([self._scan.gradient(row) for row in self.checked(angles)], np.shape(angles))
+
+    def search(self) -> Array:
+        """The angles with the lowest cost that the scenario's optimizer finds in one round."""
+        seen: list[Evaluation] = []
+
+        def watch(evaluation: Evaluation) -> None:
+            if seen and evaluation.round != seen[0].round:
+                raise _RoundEnded
+            seen.append(evaluation)
+
+        self._solver.logbook.callback = watch
+        with suppress(_RoundEnded, NotConverged), np.errstate(all="ignore"):
+            self._solver.solve(self._equation, self._guess)
+        return min(seen, key=lambda each: each.cost).angles if seen else self.start.copy()
+
+    def checked(self, angles: ArrayLike) -> Array:
+        try:
+            rows = np.array(angles, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            rows = np.empty(0)
+        if rows.shape[1:] != self.start.shape or not (rows.size and all_finite(rows)):
+            raise InputError(
+                f"angles: {shown(angles)} does not fit. Give rows of {len(self.start)} finite numbers."
+            )
+        return rows
+
+
+def step_cost(scenario: Source, t: float | None = None, **flags: Any) -> StepCost:
+    """The cost of a chosen step, with no search to end a scan of it.
+
+    Newton's method solves the steps before it, so this poses the step and solves nothing.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes. Its first order is used.
+        t: An output time. By default, the first after 0.
+        **flags: The model and solver keywords of `solve`, such as `cost`, `ansatz`, `backend` and `shots`.
+
+    Returns:
+        A function of the angles, measured on the backend.
+
+    Raises:
+        InputError: `t` is no output time, its cost is flat, or the parts do not fit together.
+        SolverError: An earlier step has no solution, or the backend failed.
+
+    Examples:
+        >>> import numpy as np
+        >>> from qzombie.diagnostics import step_cost
+        >>> cost = step_cost("sizr", order=0.9, cost="overlaps", ansatz="tree", backend="native")
+        >>> cost(np.zeros((5, 3))).shape, cost.gradient([0.1, 0.2, 0.3]).shape
+        ((5,), (3,))
+    """
+    cost = StepCost(at_one_order(scenario, flags), t)
+    for text in cost.warnings:
+        warnings.warn(text, stacklevel=2)
+    return cost
+
+
+def at_one_order(scenario: Source, flags: dict[str, Any]) -> Scenario:
+    changed = with_flags(scenario, flags)
+    if flags.get("order") is not None and len(changed.orders) > 1:
+        raise InputError(f"order: {shown(flags['order'])} lists several. Give one.")
+    return changed
+
+
+def _output_time(problem: Problem, t: object) -> float:
+    times = problem.times[1:]
+    wanted = times[0] if t is None else values.number(t)
+    nearest = float(times[np.abs(times - wanted).argmin()])
+    if abs(nearest - wanted) > SAME_TIME * problem.step:
+        raise InputError(f"no step ends at {wanted:g}. Give an output time after 0, such as {nearest:g}.")
+    return nearest
+
+
+def _posed(problem: Problem, scheme: str, t: float, block: int) -> tuple[StepEquation, Array, Array]:
+    """The block's equation and first guess, and each compartment's peak before it."""
+    stepper, newton = (
+        Stepper(problem, scheme, Record(problem), block),
+        Newton(_NEWTON_TOLERANCE, problem.initial),
+    )
+    peak = np.zeros(len(problem.names))
+    while stepper.next_time < t - SAME_TIME * problem.step:
+        stepper.width = 1
+        with np.errstate(all="ignore"):
+            peak = np.maximum(peak, np.abs(stepper.advance(newton)[0]))
+    stepper.width = block
+    return *stepper.pose(stepper.next_block()), peak
