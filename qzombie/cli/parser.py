@@ -44,6 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("run", "run", "solve a scenario, check the result and write a report", _run),
         ("list", "catalogue", "list the catalogue of models", lambda command: None),
         ("show", "catalogue", "write a scenario out as a file to edit", _show),
+        ("diagnose", "diagnose", "draw a step's cost landscape, and measure the ansatz", _diagnose),
         ("analyze", "analyze", "find equilibria, stability, R0 and thresholds", _analyze),
         ("plot", "plot", "draw a phase portrait, a flow diagram or a parameter's effect", _plot),
         ("fit", "fit", "fit a model, and its order, to outbreak data", _fit),
@@ -87,22 +88,26 @@ def _output(command: Any, report: bool = True) -> Any:
     return group
 
 
+def _setting(group: Any, name: str) -> None:
+    flag, option, default = SETTINGS[name], f"--{name.replace('_', '-')}", getattr(Settings, name)
+    about = flag.about.format(", ".join(flag.choices()))
+    if default is False:
+        group.add_argument(option, action="store_true", default=None, help=about)
+    else:
+        group.add_argument(
+            option,
+            action="append" if flag.repeats else "store",
+            metavar=flag.metavar.format("|".join(flag.choices())),
+            help=about if default is None else f"{about} (default: {default})",
+        )
+
+
 def _run(command: Any) -> None:
     command.usage = "qzombie run SCENARIO [options]"
     _scenario(command)
     groups = {heading: command.add_argument_group(heading) for heading in (SOLVER, HYBRID, IBM)}
-    for name, default in vars(Settings()).items():
-        flag, option = SETTINGS[name], f"--{name.replace('_', '-')}"
-        about = flag.about.format(", ".join(flag.choices()))
-        if default is False:
-            groups[flag.group].add_argument(option, action="store_true", default=None, help=about)
-        else:
-            groups[flag.group].add_argument(
-                option,
-                action="append" if flag.repeats else "store",
-                metavar=flag.metavar.format("|".join(flag.choices())),
-                help=about if default is None else f"{about} (default: {default})",
-            )
+    for name, flag in SETTINGS.items():
+        _setting(groups[flag.group], name)
     groups[IBM].add_argument(
         "--dry-run", action="store_true", help="print the expected cost on a device; submit nothing"
     )
@@ -110,6 +115,24 @@ def _run(command: Any) -> None:
     output = _output(command)
     output.add_argument("--resume", action="store_true", help="continue the run in that folder")
     output.add_argument("--workers", metavar="N", help="processes for the orders (default: one a core)")
+
+
+def _diagnose(command: Any) -> None:
+    command.usage = "qzombie diagnose SCENARIO [options]"
+    _scenario(command)
+    group = command.add_argument_group(HYBRID)
+    for name, flag in SETTINGS.items():
+        if (flag.group == HYBRID and name != "keep_going") or name in ("scheme", "tol", "seed"):
+            _setting(group, name)
+    group = command.add_argument_group("diagnostics")
+    group.add_argument("--at", metavar="T", help="the output time whose step is scanned (default: the first)")
+    group.add_argument("--angles", metavar="I,J", help="the landscape's two angles, counted from 0")
+    group.add_argument("--points", default="25", metavar="N", help="its points along each (default: 25)")
+    group.add_argument("--qubits", metavar="N,N...", help="for the gradient variance (default: 2,3,4,5,6)")
+    group.add_argument("--depths", metavar="N,N...", help="its layers (default: 1,2,4,8)")
+    group.add_argument("--samples", default="200", metavar="N", help="its random points (default: 200)")
+    group.add_argument("--json", action="store_true", help="print JSON")
+    _output(command)
 
 
 def _show(command: Any) -> None:
