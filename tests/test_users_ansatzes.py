@@ -173,6 +173,17 @@ def any_layers(weights, wires):
         qml.CNOT(wires[:2])
 
 
+def three_angles(a, b, c):
+    qml.RY(a, 0)
+    qml.RY(b, 1)
+    qml.CRY(c, [0, 1])
+
+
+def flat_layers(weights):
+    for layer in range(len(weights) // 2):
+        qml.RY(float(weights[2 * layer]), 0)
+
+
 def reshaping(flat):
     qml.StronglyEntanglingLayers(flat.reshape(2, 2, 3), wires=range(2))
 
@@ -190,6 +201,7 @@ CODE = {
     "fixed rows": (fixed_rows, fixed_rows, (2, 2, 3)),
     "any layers": (any_layers, partial(any_layers, **TWO), (3, 2)),
     "reshaping": (reshaping, reshaping, (12,)),
+    "single angles": (three_angles, lambda angles: three_angles(*angles), (3,)),
     "qnode": (node, node.func, (3, 2, 3)),
     "class": (qml.StronglyEntanglingLayers, partial(qml.StronglyEntanglingLayers, **TWO), (3, 2, 3)),
     "partial": (REAL_LAYERS, partial(REAL_LAYERS, **TWO), (3, 2)),
@@ -225,6 +237,9 @@ def test_code_is_built_at_the_size_and_depth_asked_for():
             r"takes several.*from_pennylane\(function, shape",
         ),
         (lambda w, data: qml.RY(w[0], 0), "missing 1 required.*'data'"),
+        (flat_layers, "takes several"),
+        (qml.AngleEmbedding, "takes several"),
+        (max, "builds no circuit"),
         (lambda w: None, "applies no PennyLane gate"),
         (lambda qubits: "circuit", "must return a QuantumCircuit"),
     ],

@@ -26,7 +26,10 @@ _EXPLICIT = "Pass qzombie.circuits.from_pennylane(function, shape, wires)."
 def from_function(function: Callable[..., Any], qubits: int, layers: int | None) -> QuantumCircuit:
     from qiskit import QuantumCircuit
 
-    arguments = list(inspect.signature(function).parameters)
+    try:
+        arguments = list(inspect.signature(function).parameters)
+    except ValueError:
+        raise InputError(f"{shown(function)} builds no circuit. Give a function that does.") from None
     if arguments and arguments[0] in _QUBITS:
         depth = {name: layers for name in _DEPTHS if name in arguments and layers}
         if not isinstance(circuit := function(qubits, **depth), QuantumCircuit):
@@ -36,7 +39,15 @@ def from_function(function: Callable[..., Any], qubits: int, layers: int | None)
     template = getattr(function, "func", function)  # It may have options, from functools.partial.
     if isinstance(template, type) and hasattr(template, "shape"):
         return from_pennylane(function, _template_shapes(template, qubits, layers), wires)
-    return from_pennylane(function, _only_shape(Recorder(function, wires, {}), qubits, layers), wires)
+    recorded = Recorder(function, wires, {})
+    return from_pennylane(function, _single_angles(recorded) or _only_shape(recorded, qubits, layers), wires)
+
+
+def _single_angles(recorded: Recorder) -> list[Shape] | None:
+    """Their empty shapes, if each of the function's arguments is one angle."""
+    arguments = inspect.signature(recorded.function).parameters.values()
+    shapes: list[Shape] = [() for each in arguments if each.default is each.empty and each.name != "wires"]
+    return shapes if recorded.gates_with(*shapes) else None
 
 
 def from_operator(operator: Any) -> QuantumCircuit:
@@ -67,7 +78,7 @@ def _only_shape(recorded: Recorder, qubits: int, layers: int | None) -> Shape:
     """The weights' shape, where trying the function settles it."""
     for shape in _AMPLE:
         gates = recorded.gates_with(shape)
-        if gates and gates == recorded.gates_with((shape[0] + 1, *shape[1:])):
+        if gates and gates == recorded.gates_with((2 * shape[0], *shape[1:])):
             return _shrunk(recorded, shape, gates)
     # It goes through all that it is given, so the first axis is its layers.
     for each_layer in ((qubits,), (qubits, 2), (qubits, 3)):

@@ -90,30 +90,31 @@ class Recorder:
     def __init__(self, function: Callable[..., Any], wires: Any, options: dict[str, Any]) -> None:
         if isinstance(function, pennylane().QNode):
             function, wires = function.func, function.device.wires if wires is None else wires
-        self._function = function
+        self.function = function
         self._wires = None if wires is None else list(range(wires) if isinstance(wires, int) else wires)
         self._options = options | ({"wires": self._wires} if self._wires and takes_wires(function) else {})
 
     def __call__(self, arrays: Sequence[Array]) -> QuantumCircuit:
         qml = pennylane()
         try:
-            tape = qml.tape.make_qscript(self._function)(*arrays, **self._options)
+            tape = qml.tape.make_qscript(self.function)(*arrays, **self._options)
             with qml.QueuingManager.stop_recording():
                 gates = list(_opened(tape.operations))
+            is_batched = any(gate.batch_size is not None for gate in gates)
         except InputError:
             raise
         except Exception as error:
             raise Misfit(f"{_given(arrays)}, it fails ({type(error).__name__}: {error}).") from None
-        if any(gate.batch_size is not None for gate in gates):
+        if is_batched:
             raise Misfit(f"{_given(arrays)}, a gate gets an array in the place of an angle.")
         if not gates:
             raise Misfit(f"{_given(arrays)}, it applies no PennyLane gate.")
         return _as_circuit(gates, self._wires or [])
 
-    def gates_with(self, shape: Shape) -> int:
-        """How many it applies when given one array of this shape; 0 if it fails."""
+    def gates_with(self, *shapes: Shape) -> int:
+        """How many it applies when given arrays of these shapes; 0 if it fails."""
         try:
-            return len(self([some_values(shape)]))
+            return len(self([some_values(shape) for shape in shapes]))
         except Misfit:
             return 0
 
