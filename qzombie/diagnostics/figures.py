@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from qzombie.diagnostics.scanning import Landscape
     from qzombie.diagnostics.states import AnsatzMeasure
 
+_ROUNDING = 1e-25
+
 
 def landscape_figure(found: Landscape, shown: bool = False) -> Plot:
     figure, plots = panels(2, size=(4.6, 3.5), shown=shown)
@@ -57,10 +59,10 @@ def variance_figure(rows: Sequence[Variance], shown: bool = False) -> Plot:
                     x, y, errors, fmt="o-", color=colour, markersize=3.5, linewidth=1.2, label=level
                 )
         title(plot, f"{cost.capitalize()} cost")
-        plot.set(xlabel=across, yscale="log" if any(row.variance > 0 for row in rows) else "linear")
+        plot.set(xlabel=across)
+        if seen := [row.variance for row in rows if row.variance > _ROUNDING]:
+            plot.set(yscale="log", ylim=(min(seen) / 2, 2 * max(seen)))
         plot.set_xticks(sorted({getattr(row, across) for row in rows}))
-        if index:
-            plot.sharey(plots[0])
         if not index % len(costs):
             plot.set_ylabel("variance of a slope")
         if index % len(costs) == len(costs) - 1:
