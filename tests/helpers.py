@@ -59,6 +59,13 @@ def gap(y, exact):
     return (np.abs(y - exact).max(axis=0) / np.abs(exact).max(axis=0)).max()
 
 
+def by_newton(scenario, flags):
+    """The same discrete equations as a hybrid run with these flags."""
+    kept = ("operator", "order", "normalization", "set", "end", "step", "scheme")
+    shared = {name: value for name, value in flags.items() if name in kept}
+    return qzombie.solve(scenario, method="implicit", tol=None, check=False, **shared)
+
+
 def gap_to_reference(solution, name):
     rows = np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
     rows = rows[rows[:, 0] == solution.order]

@@ -2,7 +2,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import OTHER_MODELS, ROOT, SIZR_ORDERS, gap, gap_to_reference, model
+from helpers import OTHER_MODELS, ROOT, SIZR_ORDERS, by_newton, gap, gap_to_reference, model
 from qiskit.circuit import ParameterVector, QuantumCircuit
 from qiskit_algorithms import optimizers as qiskit_optimizers
 
@@ -18,7 +18,7 @@ def solver_error(scenario, **flags):
     flags = {"backend": "native", "check": False} | flags
     hybrid = qzombie.solve(scenario, **flags)
     assert hybrid.stats["failed_steps"] == 0
-    return gap(hybrid.y, qzombie.solve(scenario, **flags | {"method": "implicit", "tol": None}).y)
+    return gap(hybrid.y, by_newton(scenario, flags).y)
 
 
 class Spy:

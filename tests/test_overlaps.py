@@ -4,7 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import OTHER_MODELS, ROOT, SIZR_ORDERS, gap, gap_to_reference, manifest, model, trajectory
+from helpers import (
+    OTHER_MODELS,
+    ROOT,
+    SIZR_ORDERS,
+    by_newton,
+    gap,
+    gap_to_reference,
+    manifest,
+    model,
+    trajectory,
+)
 from qiskit.circuit import ParameterVector, QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit_algorithms import optimizers as qiskit_optimizers
@@ -22,7 +32,7 @@ USUAL = {"cost": "overlaps", "backend": "native", "check": False}
 def solved(scenario, **flags):
     """The statistics, and the solver error from a second run."""
     hybrid = qzombie.solve(scenario, **USUAL | flags)
-    newton = qzombie.solve(scenario, **USUAL | flags | {"method": "implicit", "tol": None})
+    newton = by_newton(scenario, flags)
     return hybrid.stats, gap(hybrid.y, newton.y)
 
 

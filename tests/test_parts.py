@@ -105,6 +105,7 @@ def test_a_part_is_added_in_one_place(table, cli, monkeypatch):
     assert manifest("o")["runs"][0]["error"] < 2e-3 and name in Path("o/report.html").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:scheme has no effect")
 @pytest.mark.parametrize(
     ("method", "scheme"), [("adaptive", "l1"), ("implicit", "l1"), ("implicit", "trapezoid")]
 )
@@ -150,6 +151,7 @@ def test_none_drops_a_scenarios_setting_and_leaving_it_out_keeps_it():
         qzombie.solve(sampled, shotz=1)
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 @pytest.mark.parametrize("method", ["vqa", "adaptive", "implicit"])
 def test_statistics_survive_their_dictionary(method):
     solution = qzombie.solve(

@@ -58,7 +58,7 @@ def _adopted(choice: Any, free: bool) -> Backend:
         raise InputError(f"backend: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
     kind = next((kind for kind in BACKENDS if kind.adopts(choice)), None)
     # IBM's devices ask the service about any attribute that they lack.
-    if callable(getattr(type(choice) if kind else choice, "measure", None)):
+    if hasattr(type(choice) if kind else choice, "measure"):
         return choice
     if kind is None:
         raise InputError(

@@ -57,13 +57,13 @@ class Ansatz:
 
     def require(self, amplitudes: int) -> None:
         """Refuse a circuit that has too few amplitudes, or nothing to steer them by."""
+        if not self.angle_count:
+            raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
         if self.reach < amplitudes:
             raise InputError(
                 f"the circuit has gates on {qubits_for(self.reach)} qubit(s) and so {self.reach} amplitudes, "
                 f"but {amplitudes} are needed. Give it {qubits_for(amplitudes)} qubits."
             )
-        if not self.angle_count:
-            raise InputError("the circuit has no parameters, so nothing can steer it. Give its gates some.")
 
 
 def repeated(ansatz: Ansatz, times: int) -> Ansatz:

@@ -1,6 +1,7 @@
 """Telling qzombie's files by what they hold, where no record of the folder says who wrote them."""
 
 import base64
+import csv
 import json
 import re
 import zipfile
@@ -9,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from qzombie.backends.ibm.ledger import is_entry
+from qzombie.results.trail import HISTORY_COLUMNS
 
+# In the metadata of a run's circuit.
+CIRCUIT_MARK = "saved by qzombie"
 # The files that name the run or fit which they belong to, and keys that each has in every format.
 _SIGNATURES = {
     r"run\.json": {"format", "scenario", "runs"},
@@ -35,7 +39,7 @@ def is_result(folder: Path, name: str) -> bool:
     test = _is_figure if name.endswith(".png") else _RESULTS.get(name)
     try:
         return test is not None and test(folder / name)
-    except (OSError, LookupError, TypeError):
+    except (OSError, LookupError, TypeError, ValueError, AttributeError, csv.Error):
         return False
 
 
@@ -55,6 +59,22 @@ def _first_line(path: Path) -> str:
 def _is_trajectory(path: Path) -> bool:
     compartments = _table(path.with_name("run.json"))["scenario"]["initial"]
     return _first_line(path) == ",".join(("order", "t", *compartments))
+
+
+def _is_history(path: Path) -> bool:
+    return is_bookkeeping(path.parent, "run.json") and _first_line(path) == ",".join(
+        ("order", *HISTORY_COLUMNS)
+    )
+
+
+def _is_angles(path: Path) -> bool:
+    count = max(run.get("angles", 0) for run in _table(path.with_name("run.json"))["runs"])
+    header = next(csv.reader([_first_line(path)]))
+    return count > 0 and header[:2] == ["order", "t"] and len(header) == 2 + count
+
+
+def _is_circuit(path: Path) -> bool:
+    return _is_angles(path.with_name("angles.csv")) and CIRCUIT_MARK.encode() in path.read_bytes()
 
 
 def _is_report(path: Path) -> bool:
@@ -81,6 +101,9 @@ def _is_fitted_table(path: Path) -> bool:
 
 _RESULTS: dict[str, Callable[[Path], bool]] = {
     "trajectory.csv": _is_trajectory,
+    "history.csv": _is_history,
+    "angles.csv": _is_angles,
+    "circuit.qpy": _is_circuit,
     "report.html": _is_report,
     "results.csv": lambda path: _SWEEP_COLUMNS in _first_line(path),
     "fitted.toml": _is_fitted_scenario,

@@ -10,13 +10,15 @@ from qzombie.results.orders import order_label
 from qzombie.results.solution import Solution
 from qzombie.results.trail import HISTORY_COLUMNS, Trail
 from qzombie.runs.outputs import OutputFolder
+from qzombie.runs.recognition import CIRCUIT_MARK
 
 
 def write_trails(folder: OutputFolder, solutions: Sequence[Solution]) -> None:
     trails = [(order_label(each.order), each.t, each.trail) for each in solutions if each.trail]
     if not trails:
         return
-    circuit = max((trail.circuit for *_, trail in trails), key=lambda each: each.num_parameters)
+    circuit = max((trail.circuit for *_, trail in trails), key=lambda each: each.num_parameters).copy()
+    circuit.metadata["origin"] = CIRCUIT_MARK
     with folder.writing(folder.free_name("circuit.qpy"), "wb") as file:
         file.write(to_qpy(circuit))
 

@@ -10,7 +10,7 @@ from qzombie.common.arrays import Array, all_finite
 from qzombie.common.errors import InputError, shown
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.overlaps.register import Register, masks_of, pairing_for
-from qzombie.hybrid.overlaps.residual import MeasuredResidual, outcome_weights
+from qzombie.hybrid.overlaps.residual import TARGET_COST, MeasuredResidual, outcome_weights
 from qzombie.hybrid.overlaps.system import LinearSystem
 from qzombie.hybrid.scan import slopes_of
 
@@ -99,7 +99,7 @@ class OwnCost(MeasuredResidual):
             )
         cost = float(value.item())
         # Shot noise alone can take a sound cost below 0.
-        if cost < -self.target and not self._meter.shots:
+        if cost < -TARGET_COST and not self._meter.shots:
             raise InputError(
                 f"cost: `value` gave {cost:.3g}, which would end each search at once. Shift the cost so that "
                 "it is 0 at the solution."
