@@ -52,6 +52,8 @@ def run_command(line, cli):
         if args.command == "run":
             step = float(args.step or qzombie.load(args.scenario).step)
             words += ["--end", str(step), "--tol", "0.05", "--workers", "1", "--no-report"]
+        if args.command == "diagnose":
+            words += ["--qubits", "2", "--samples", "5", "--no-report"]
         # These two serve, or take a minute, and have tests of their own.
         if args.command not in ("explore", "reproduce"):
             result = cli(shlex.join(words[1:]))
@@ -96,7 +98,7 @@ def test_benchmarks_run(name, monkeypatch, capsys):
     assert " times " in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["controls", "scaling"])
+@pytest.mark.parametrize("name", ["controls", "scaling", "mitigation"])
 def test_studies_run(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     monkeypatch.setattr(sys, "argv", [name, "--quick"])
