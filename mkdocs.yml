@@ -21,6 +21,7 @@ nav:
   - Quantum:
       - hybrid.md
       - extending.md
+      - diagnostics.md
       - sweeps.md
       - hardware.md
   - Reference:

@@ -6,7 +6,7 @@ from nbclient import NotebookClient
 EXPECTED = {
     "1-the-quantum-paper": (3, "tenfold smaller: True", "solver error", "'dice'} fails", "'frozen'} fails"),
     "2-your-own-model": (3, "R0 = beta/gamma = 6"),
-    "3-your-own-ansatz": (1, "nothing was submitted"),
+    "3-your-own-ansatz": (3, "noisy cz, extrapolated", "nothing was submitted"),
 }
 
 
