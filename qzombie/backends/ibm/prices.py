@@ -1,0 +1,73 @@
+"""What IBM charges, and the shots and blocks that make a run cheapest at that price."""
+
+import math
+from typing import NamedTuple, Protocol
+
+from qzombie.backends.protocol import DEFAULT_SHOTS
+from qzombie.circuits.family import Family
+
+# What IBM's free plan gives in 28 days.
+DEFAULT_CAP = 600.0
+SECONDS_PER_JOB = 2.0
+HERON_DELAY = 0.00025
+# IBM's rule of thumb allows this much for a circuit, with the reset before it.
+_SHORTEST_CIRCUIT = 0.0001
+# With fewer shots for each outcome, rounds multiply.
+_SHOTS_PER_OUTCOME = 16
+# Seconds of shots in a job, beyond which more shots, or more steps, cost more than the jobs that they save.
+_WORTH_IN_SHOTS, _WORTH_IN_STEPS = 0.8, 4.0
+_NARROWEST_BLOCK = 24
+
+
+def shot_seconds(rep_delay: float, length: float = 0.0) -> float:
+    return rep_delay + max(length, _SHORTEST_CIRCUIT)
+
+
+class Wish(NamedTuple):
+    """A run's deepest circuits and its settings. `shots` is None, and `block` the most, where they are free.
+
+    A run that `is_alone` takes one copy.
+    """
+
+    family: Family
+    shots: int | None
+    block: int
+    is_block_free: bool
+    is_alone: bool
+
+    @property
+    def label(self) -> str:
+        return str((self.family.qubits, len(self.family), *self[1:]))
+
+
+class Plan(NamedTuple):
+    shots: int
+    block: int
+    copies: int = 1
+
+
+class Tariff(Protocol):
+    def plan(self, wish: Wish) -> Plan: ...
+
+    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
+        """The seconds of one job's shots."""
+
+
+class RuleOfThumb:
+    """One copy on a Heron device."""
+
+    def plan(self, wish: Wish) -> Plan:
+        return cheapest_plan(wish, shot_seconds(HERON_DELAY), 1)
+
+    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
+        return len(family) * rows * shots * shot_seconds(HERON_DELAY)
+
+
+def cheapest_plan(wish: Wish, seconds_a_shot: float, copies: int) -> Plan:
+    step_price = seconds_a_shot * len(wish.family) / copies
+    fewest, block = min(_SHOTS_PER_OUTCOME * 2**wish.family.qubits, DEFAULT_SHOTS), wish.block
+    if wish.is_block_free:
+        affordable = int(_WORTH_IN_STEPS / (step_price * (wish.shots or fewest)))
+        block = min(block, max(affordable, _NARROWEST_BLOCK))
+    worthwhile = 2 ** math.floor(math.log2(_WORTH_IN_SHOTS / (step_price * block)))
+    return Plan(wish.shots or max(min(worthwhile, DEFAULT_SHOTS), fewest), block, copies)
