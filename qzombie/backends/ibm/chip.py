@@ -1,0 +1,110 @@
+"""One device: where a run's circuits lie on it, and what a shot of them costs."""
+
+import logging
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import rustworkx
+from qiskit import QuantumCircuit
+
+from qzombie.backends.devices import fit_to_device, initial_layout
+from qzombie.backends.ibm.copies import Packing, Site, find_sites
+from qzombie.backends.ibm.naming import marked
+from qzombie.backends.ibm.prices import HERON_DELAY, Plan, Wish, cheapest_plan, shot_seconds
+from qzombie.backends.protocol import MAX_FAMILIES
+from qzombie.circuits.family import Family
+from qzombie.circuits.standard import placement, used_qubits
+from qzombie.common.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+
+class Arrangement(NamedTuple):
+    """Transpiled circuits, the places of their copies, and the seconds of one shot of the longest."""
+
+    circuits: list[QuantumCircuit]
+    sites: list[Site]
+    shot_seconds: float
+
+
+def rep_delay_of(device: Any) -> float:
+    return getattr(device.configuration(), "default_rep_delay", None) or HERON_DELAY
+
+
+def cheap_ones_first(devices: list[Any]) -> list[Any]:
+    """Otherwise in their order. A short queue is not worth a shot at several times the price."""
+    least = min(map(rep_delay_of, devices))
+    return sorted(devices, key=lambda device: rep_delay_of(device) > 2 * least)
+
+
+class Chip:
+    """`layouts` holds the qubits of each size of register. A run keeps them, as it calibrated on them."""
+
+    def __init__(
+        self, device: Any, layouts: Sequence[list[int]], copies: int | None, rep_delay: float | None
+    ) -> None:
+        self.device, self.layouts, self._most_copies = device, list(layouts), copies
+        self._rep_delay = rep_delay_of(device) if rep_delay is None else rep_delay
+        low, high = getattr(device.configuration(), "rep_delay_range", None) or (0, self._rep_delay)
+        if not low <= self._rep_delay <= high:
+            raise InputError(
+                f"ibm_options: execution.rep_delay is {self._rep_delay:g} s. "
+                f"{device.name} takes {low:g} to {high:g}."
+            )
+        self.arranged = lru_cache(MAX_FAMILIES)(self._arranged)
+
+    def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        layout = placement(circuits[-1]) or self._layout(circuits[-1])
+        if out := self._out_of_service(layout):
+            raise InputError(
+                f"the circuit was transpiled for qubit {out[0]}, which {self.device.name} does not have in "
+                "service. Transpile it again, or pass it as it was written."
+            )
+        return [marked(fit_to_device(each, self.device, layout), each) for each in circuits]
+
+    def alone(self, fitted: list[QuantumCircuit]) -> Arrangement:
+        length = max(each.estimate_duration(self.device.target) for each in fitted)
+        own = used_qubits(fitted)
+        return Arrangement(fitted, [dict(zip(own, own, strict=True))], shot_seconds(self._rep_delay, length))
+
+    def plan(self, wish: Wish) -> Plan:
+        arranged = self.arranged(wish.family)
+        return cheapest_plan(wish, arranged.shot_seconds, 1 if wish.is_alone else len(arranged.sites))
+
+    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
+        arranged = self.arranged(family)
+        packing = Packing.of([rows] * len(family), shots, 1 if is_alone else len(arranged.sites))
+        return packing.executions * arranged.shot_seconds
+
+    def _arranged(self, family: Family) -> Arrangement:
+        single = self.alone(self.fit(family.circuits))
+        # A circuit that asks for particular qubits runs on those alone.
+        if self._most_copies == 1 or placement(family.stem):
+            return single
+        return single._replace(sites=find_sites(single.circuits, self.device.target)[: self._most_copies])
+
+    def _layout(self, circuit: QuantumCircuit) -> list[int]:
+        kept = next((each for each in self.layouts if len(each) == circuit.num_qubits), None)
+        if kept and (self._out_of_service(kept) or not self._is_connected(kept)):
+            logger.warning(
+                "Qubits %s of %s are no longer all in service, so others are used.", kept, self.device.name
+            )
+            self.layouts.remove(kept)
+        elif kept:
+            return kept
+        self.layouts.insert(
+            0, initial_layout(fit_to_device(circuit, self.device)) or [*range(circuit.num_qubits)]
+        )
+        return self.layouts[0]
+
+    def _out_of_service(self, layout: list[int]) -> list[int]:
+        target = self.device.target
+        return [qubit for qubit in layout if not target.instruction_supported("measure", (qubit,))]
+
+    def _is_connected(self, layout: list[int]) -> bool:
+        """By any path of gates that work."""
+        if (chip := self.device.target.build_coupling_map()) is None:
+            return True
+        graph = chip.graph.to_undirected()
+        return set(layout) <= rustworkx.node_connected_component(graph, layout[0])
