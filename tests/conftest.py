@@ -1,14 +1,21 @@
 import os
 import shlex
 import socket
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 from qzombie.cli.main import main
 
 os.environ["MPLBACKEND"] = "agg"
+# No test, and no process that one starts, finds a saved IBM account. Matplotlib keeps its slow font cache.
+os.environ.setdefault("MPLCONFIGDIR", matplotlib.get_cachedir())
+_HOME = TemporaryDirectory()
+os.environ["HOME"] = _HOME.name
+LOOPBACK = (None, "", "localhost", "127.0.0.1", "::1")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -27,13 +34,21 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("QISKIT_IBM")]:
         monkeypatch.delenv(name)
-    resolve = socket.getaddrinfo
+    resolve, connect = socket.getaddrinfo, socket.socket.connect
 
     def loopback_only(host, *args, **kwargs):
-        assert host in (None, "", "localhost", "127.0.0.1", "::1"), f"a test tried to reach {host}"
+        assert host in LOOPBACK, f"a test tried to reach {host}"
         return resolve(host, *args, **kwargs)
 
+    def connect_to_loopback(self, address):
+        is_outward = (
+            self.type == socket.SOCK_STREAM and isinstance(address, tuple) and address[0] not in LOOPBACK
+        )
+        assert not is_outward, f"a test tried to reach {address[0]}"
+        return connect(self, address)
+
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    monkeypatch.setattr(socket.socket, "connect", connect_to_loopback)
 
 
 @pytest.fixture
@@ -51,8 +66,16 @@ def cli(capsys):
 
 
 @pytest.fixture
-def service(monkeypatch, tmp_path):
-    """A stand-in for IBM's service, in the place of the real one."""
-    from ibm_stand_in import install
+def server(tmp_path):
+    """An imitation of IBM's service, which Runtime's real client then talks to."""
+    from ibm_server import serving
 
-    return install(monkeypatch, tmp_path)
+    with serving(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def ibm_device(server):
+    from qiskit_ibm_runtime import QiskitRuntimeService
+
+    return QiskitRuntimeService().backend("ibm_fez")

@@ -64,7 +64,7 @@ def run_command(line, cli):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, cli, service, monkeypatch, capsys):
+def test_examples_run(page, cli, server, monkeypatch, capsys):
     for folder in ("experiments", "circuits"):
         Path(folder).symlink_to(ROOT / folder)
     monkeypatch.setattr(sweep, "read_study", first_case_only)

@@ -190,19 +190,17 @@ def test_counts_are_those_of_the_whole_circuits_that_a_device_would_run():
     assert sampled["shots"] == 500 * sampled["circuit_evaluations"] == 2500 * sampled["cost_evaluations"]
 
 
-def test_a_device_gets_one_job_for_each_iteration(cli, service):
+def test_a_device_gets_one_job_for_each_iteration(cli, server):
     Path("s.toml").write_text(model({"x": "-x", "y": "x"}, {"x": 1, "y": 1}, 1, 1).to_toml())
     line = "run s.toml --cost overlaps --ansatz tree --optimizer rotosolve --block 2 --tol 1e-2 --no-report"
-    line += " --backend ibm:ibm_fez --shots 500 --out o"
-    assert "total" in cli(f"{line} --dry-run").out and not service.submitted
+    line += " --backend ibm:ibm_fez --shots 500 --ibm-copies 1 --out o"
+    assert "total" in cli(f"{line} --dry-run").out and not server.jobs
     assert cli(f"{line} --yes --max-qpu-seconds 30").status == 1
     assert cli(f"{line} --yes --resume").status == 0
     (run,) = manifest("o")["runs"]
-    assert run["jobs"] == len(service.submitted) and run["solver_error"] < 0.05
-    assert min(len(job.program.items) for job in service.submitted) >= 3
-    assert run["circuit_evaluations"] == sum(
-        item.size() for j in service.submitted for item in j.program.items
-    )
+    assert run["jobs"] == len(server.jobs) and run["solver_error"] < 0.05
+    assert min(len(job.program.items) for job in server.jobs) >= 3
+    assert run["circuit_evaluations"] == sum(item.size() for j in server.jobs for item in j.program.items)
 
 
 def test_orders_in_lockstep_on_aer_give_the_same_bytes(cli):

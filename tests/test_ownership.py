@@ -122,7 +122,7 @@ def test_folders_of_the_first_release_are_overwritten(cli, kind):
     assert len(list(Path("o").glob("jobs-earlier-1/*"))) == (20 if kind == "run" else 0)
 
 
-def test_a_users_file_among_the_jobs_is_left_alone(cli, service):
+def test_a_users_file_among_the_jobs_is_left_alone(cli, server):
     plant("jobs/todo.json")
     line = f"{RUN} --backend ibm:ibm_fez --yes --order 1 --block 20 --no-report --out o"
     assert cli(line).status == 0

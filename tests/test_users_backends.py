@@ -143,15 +143,15 @@ def test_what_cannot_work_is_refused(backend, message):
         qzombie.solve(SHORT, backend=backend)
 
 
-def test_ibms_device_is_refused_however_it_is_wrapped(service):
-    device = service.backend("ibm_fez")
+def test_ibms_device_is_refused_however_it_is_wrapped(server, ibm_device):
+    device = ibm_device
     sampler = runtime.Sampler(device)
     for paid in (device, sampler, BackendSamplerV2(backend=device), Wrapping(sampler)):
         with pytest.raises(InputError, match=r'get_backend\("ibm:ibm_fez", folder="jobs", confirmed=True\)'):
             qzombie.solve(SHORT, backend=paid)
         with pytest.raises(InputError, match="spends processor time"):
             get_backend(paid, free=True)
-    assert not service.submitted
+    assert not server.jobs
 
 
 @pytest.mark.parametrize(

@@ -96,11 +96,11 @@ def test_qnspsa_with_another_circuits_fidelity_is_refused(other):
         qzombie.solve(SHORT, optimizer=qiskit.QNSPSA(qiskit.QNSPSA.get_fidelity(other, StatevectorSampler())))
 
 
-def test_qnspsa_on_a_paid_sampler_is_refused(service):
-    paid = qiskit.QNSPSA.get_fidelity(ANSATZ, runtime.Sampler(service.backend("ibm_fez")))
+def test_qnspsa_on_a_paid_sampler_is_refused(server, ibm_device):
+    paid = qiskit.QNSPSA.get_fidelity(ANSATZ, runtime.Sampler(ibm_device))
     with pytest.raises(InputError, match="spends processor time"):
         qzombie.solve(SHORT, optimizer=qiskit.QNSPSA(paid))
-    assert not service.submitted
+    assert not server.jobs
 
 
 @pytest.mark.parametrize("cost", ["amplitudes", "overlaps"])

@@ -18,7 +18,8 @@ def get_backend(choice: Any, *, free: bool = False, **ibm_settings: Any) -> Back
             a PennyLane device or `NoiseModel`. A `Backend` is returned as it is.
         free: That another provider's object or device costs nothing. Otherwise it is refused.
         **ibm_settings: For an `ibm:` name: `folder`, where its jobs are recorded; `confirmed=True`, without
-            which a real device is refused; and `max_qpu_seconds`, `ibm_mode` and `ibm_options`.
+            which a real device is refused; and `max_qpu_seconds`, `ibm_mode`, `ibm_options` and
+            `ibm_copies`.
 
     Returns:
         The backend.

@@ -29,12 +29,27 @@ class Loaded(NamedTuple):
     outcomes: int
 
 
-class SamplingBackend(PreparingBackend[Loaded]):
+class FittingBackend(PreparingBackend[Loaded]):
     """`fit`, `load` and `run` are apart, so that mitigation can work on the circuits as they are run."""
 
     @abstractmethod
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
         """Measured, in the machine's gates and on its qubits. All are of one size; the last is deepest."""
+
+    @abstractmethod
+    def load(self, fitted: list[QuantumCircuit], parameters: list[Any], sampled: bool) -> Loaded:
+        """For `run`, whose rows of angles follow `parameters`."""
+
+    def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
+        return []
+
+    def _review(self, family: Family) -> Review:
+        fitted = self.fit(family.circuits)
+        return review_of(fitted, self._concerns(fitted))
+
+
+class SamplingBackend(FittingBackend):
+    """One that takes each circuit with its rows of angles, as a Sampler does."""
 
     @abstractmethod
     def _sample(self, loaded: Loaded, pubs: list[Pub], shots: int | None, seed: int) -> Array:
@@ -52,13 +67,6 @@ class SamplingBackend(PreparingBackend[Loaded]):
         fitted = self.fit(family.circuits)
         self._warn_unless_reviewed(self._concerns(fitted))
         return self.load(fitted, list(family.circuits[-1].parameters), sampled)
-
-    def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
-        return []
-
-    def _review(self, family: Family) -> Review:
-        fitted = self.fit(family.circuits)
-        return review_of(fitted, self._concerns(fitted))
 
     def run(self, prepared: Loaded, angles: Array, shots: int | None, seed: int) -> Array:
         pubs: list[Pub] = []

@@ -20,6 +20,7 @@ _UNDONE_BETWEEN: dict[str, tuple[Any, ...]] = {
 def folded(circuit: QuantumCircuit) -> QuantumCircuit:
     """Each gate G becomes G·G†·G on the same qubits, and each delay lasts three times as long."""
     result = circuit.copy_empty_like()
+    result.metadata = circuit.metadata | {"folded": True}
     # One that has no measurements yet may still meet a transpiler, which would cancel the pairs.
     is_guarded = not circuit.num_clbits
     for each in circuit.data:

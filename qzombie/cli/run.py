@@ -1,5 +1,6 @@
 """`qzombie run`."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,7 +30,10 @@ def execute(args: Namespace) -> int:
     stored = None if args.dry_run else folder.inspect(args.resume, args.overwrite, report)
     if stored and stored.get("finished"):
         say(f"The run in {folder.path} has already finished.")
-        return _summarize(list(map(Statistics.from_dict, stored["runs"])), folder.path)
+        status = _summarize(list(map(Statistics.from_dict, stored["runs"])), folder.path)
+        with folder.claimed():
+            spending.settle_finished(scenario, folder.jobs)
+        return status
     # Everything that can be refused is refused before the folder is touched.
     for order in scenario.orders:
         checked_problem(scenario, order)
@@ -55,7 +59,7 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
             solutions = run_orders(folder, workers, progress, device)
     finally:
         if device:
-            device.close()
+            device.close(wait=sys.exception() is None)
     if report:
         from qzombie.report.run_report import write_run_report
 

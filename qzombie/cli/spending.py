@@ -1,59 +1,102 @@
-"""What `qzombie run` says and asks before it spends processor time."""
+"""What `qzombie run` says and asks before it spends processor time, and after."""
 
 import sys
 from pathlib import Path
 from typing import Any
 
 from qzombie.backends.choose import get_backend
-from qzombie.backends.ibm.ledger import DEFAULT_CAP, qpu_seconds
-from qzombie.cli.terminal import note, print_table, say
-from qzombie.common.errors import InputError
+from qzombie.backends.ibm.ledger import Ledger
+from qzombie.backends.ibm.prices import DEFAULT_CAP
+from qzombie.cli.estimate import estimate, for_dry_run, show
+from qzombie.cli.terminal import note, printable, say
+from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
-from qzombie.parts.backends import backend_name, is_fake
-from qzombie.results.orders import order_label
+from qzombie.parts.backends import LEAST_BUSY, backend_name
 
 
 def dry_run(scenario: Scenario) -> int:
     if not scenario.settings.chosen_method.uses_circuits:
         raise InputError("--dry-run estimates the cost of --method vqa on a device. Leave it out here.")
-    status = _estimate(scenario)
+    device = for_dry_run(scenario)
+    has_converged = show(estimate(scenario, device, _cap(scenario)), _cap(scenario))
+    if device and device.account:
+        say(f"It would run under {device.account.describe()}.")
     say("Dry run: nothing was submitted.")
-    return status
+    return 0 if has_converged else 1
 
 
 def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
     """The IBM backend that all orders share, once the user agrees. Any other backend is only checked."""
-    settings = scenario.settings
+    settings, cap = scenario.settings, _cap(scenario)
     if not settings.chosen_method.uses_circuits:
         return None
     name = backend_name(settings.backend)
     if name is None or not name.kind.metered:
         get_backend(settings.backend)
         return None
-    capped: dict[str, Any] = settings.for_backend() | {"max_qpu_seconds": _cap(scenario)}
-    device = get_backend(settings.backend, folder=jobs, confirmed=True, **capped)
-    if name.is_paid and not yes:
-        if fresh:
-            _estimate(scenario)
-        question = f"Submit to {settings.backend}, using at most {_cap(scenario):g} s of processor time?"
-        if not sys.stdin.isatty():
-            raise InputError(
-                f"{question} There is no terminal to confirm on: add --yes. Nothing was submitted."
-            )
-        try:
-            answer = input(f"{question} [y/N] ")
-        except EOFError:
-            answer = ""
-        if answer.strip().lower() not in ("y", "yes"):
-            raise InputError("not confirmed, so nothing was submitted.")
+    device = _metered(scenario, jobs)
+    if not name.is_paid:
+        return device
+    place = (
+        name.device
+        if fresh or name.device != LEAST_BUSY
+        else Ledger(jobs).read("device").get("name", LEAST_BUSY)
+    )
+    if place == LEAST_BUSY or (fresh and not yes):
+        found = estimate(scenario, device, cap)
+        show(found, cap)
+        device.choose(found.chip)
+        place = device.device_name
+    target = f"{place} under {device.account.describe()}"
+    if yes:
+        say(f"Submitting to {target}.")
+    else:
+        _confirm(f"Submit to {target}, using at most {cap:g} s of processor time?")
     return device
 
 
+def _metered(scenario: Scenario, jobs: Path) -> Any:
+    capped: dict[str, Any] = scenario.settings.for_backend() | {"max_qpu_seconds": _cap(scenario)}
+    return get_backend(scenario.settings.backend, folder=jobs, confirmed=True, **capped)
+
+
+def _confirm(question: str) -> None:
+    if not sys.stdin.isatty():
+        raise InputError(f"{question} There is no terminal to confirm on: add --yes. Nothing was submitted.")
+    try:
+        answer = input(f"{printable(question)} [y/N] ")
+    except EOFError:
+        answer = ""
+    if answer.strip().lower() not in ("y", "yes"):
+        raise InputError("not confirmed, so nothing was submitted.")
+
+
 def report_spent(device: Any) -> None:
-    if is_fake(device.device_name):
-        say(f"Simulated {device.device_name}. On a device: about {device.spent:.0f} s of processor time.")
+    spent = device.bill.ledger.spent
+    if device.account is None:
+        say(f"Simulated {device.device_name}. On a device: about {spent:.0f} s of processor time.")
+    elif unsettled := device.bill.unsettled():
+        settled = spent - sum(entry["seconds"] for entry in unsettled.values())
+        say(
+            f"Processor time used on {device.device_name}: {settled:.0f} s so far, and at most {spent:.0f} "
+            f"s. IBM has yet to settle {len(unsettled)} submission(s): --resume asks for the final figure."
+        )
     else:
-        say(f"Processor time used on {device.device_name}: {device.spent:.0f} s.")
+        say(f"Processor time used on {device.device_name}: {round(spent, 1):g} s.")
+
+
+def settle_finished(scenario: Scenario, jobs: Path) -> None:
+    """Ask IBM about a finished run's last jobs, if it had not settled them. Nothing is submitted."""
+    name = backend_name(scenario.settings.used().get("backend"))
+    if not (name and name.is_paid):
+        return
+    try:
+        device = _metered(scenario, jobs)
+    except (InputError, SolverError) as error:
+        note(f"note: its use of processor time cannot be settled now: {error}")
+        return
+    device.close()
+    report_spent(device)
 
 
 def _cap(scenario: Scenario) -> float:
@@ -61,28 +104,3 @@ def _cap(scenario: Scenario) -> float:
     name = backend_name(scenario.settings.backend)
     is_rehearsal = name is not None and name.kind.metered and name.is_simulator
     return scenario.settings.max_qpu_seconds or DEFAULT_CAP * (len(scenario.orders) if is_rehearsal else 1)
-
-
-def _estimate(scenario: Scenario) -> int:
-    from qzombie.runs.rehearsal import DEPOLARIZATION, rehearse
-
-    say(f"Expected cost on a device, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
-    runs = rehearse(scenario)
-    efforts = {order_label(run.order): run.statistics.hybrid for run in runs}
-    counts = {label: (effort.jobs, effort.shots) for label, effort in efforts.items() if effort}
-    jobs, shots = (sum(column) for column in zip(*counts.values(), strict=True))
-    rows = (
-        [label, *used, round(qpu_seconds(*used))]
-        for label, used in (counts | {"total": (jobs, shots)}).items()
-    )
-    print_table(["order", "jobs", "shots", "processor seconds"], rows)
-    if qpu_seconds(jobs, shots) > (cap := _cap(scenario)):
-        note(
-            f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. "
-            "experiments/hardware.toml spends far less, with --cost amplitudes, a wide --block, few --shots "
-            "and a larger --tol."
-        )
-    failed = [run for run in runs if not run.statistics.converged]
-    for run in failed:
-        note(f"failed: the rehearsal of order {order_label(run.order)} stopped early: {run.status}")
-    return 1 if failed else 0

@@ -58,11 +58,11 @@ class StepCost:
         if not settings.chosen_method.uses_circuits:
             raise InputError(f"method {settings.method} has no cost to scan. Use --method {METHODS.default}.")
         problem = checked_problem(scenario, scenario.orders[0])
-        formulation, block, notes = assemble(problem, settings)
+        formulation, block, notes = assembly = assemble(problem, settings)
         with located("t"):
             self.t = _output_time(problem, t)
         self._equation, self._guess, peak = _posed(problem, settings.scheme, self.t, block)
-        self._meter = open_meter(problem, settings)
+        self._meter = open_meter(problem, settings, assembly)[0]
         self.warnings = [*notes, *review(self._meter.backend, formulation.family).warnings]
         self._solver = formulation.solver(self._meter)
         self._solver.peak = peak

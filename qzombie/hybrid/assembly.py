@@ -2,11 +2,12 @@
 
 import struct
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qzombie.backends import get_backend
+from qzombie.backends.ibm.prices import Wish
 from qzombie.circuits.choose import has_depth
 from qzombie.circuits.qiskit_import import load_qiskit
 from qzombie.common.errors import InputError
@@ -15,6 +16,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.optimizers.choose import get_optimizer
 from qzombie.hybrid.variational import Formulation
+from qzombie.hybrid.windowed.formulation import widest_block
 from qzombie.models.settings import Settings, without_effect
 from qzombie.parts.hybrid import MITIGATIONS
 
@@ -43,22 +45,30 @@ def assemble(problem: Problem, settings: Settings) -> Assembly:
 
         mitigators()
     optimizer = get_optimizer(settings.used()["optimizer"])
-    most = None if settings.block == "all" else int(settings.block)
+    named = {"all": None, "auto": min(settings.chosen_cost.auto_block, widest_block(problem))}
+    most = named[settings.block] if isinstance(settings.block, str) else settings.block
     block = sum(1 for _ in islice(mesh(problem), most))
     formulation = settings.chosen_cost.build(problem, settings, optimizer, block)
     unread = unread_by_parts(settings, formulation.ansatz.num_qubits)
     return Assembly(formulation, block, [*without_effect(unread), *getattr(optimizer, "notes", ())])
 
 
-def open_meter(problem: Problem, settings: Settings) -> Meter:
+def open_meter(problem: Problem, settings: Settings, assembly: Assembly) -> tuple[Meter, int]:
+    """With the block to use. A backend that has a price chooses the shots and block left free."""
     # Each order has its own stream, so it does not matter which others run, or where.
     rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
-    backend = get_backend(settings.backend, **settings.for_backend())
+    backend: Any = get_backend(settings.backend, **settings.for_backend())
+    shots, block = settings.shots, assembly.block
+    if hasattr(type(backend), "plan_jobs"):
+        wish = Wish(
+            assembly.formulation.family, shots, block, settings.block == "auto", bool(settings.mitigation)
+        )
+        shots, block, _ = backend.plan_jobs(wish)
     if not settings.mitigation:
-        return Meter(backend, settings.shots, rng)
+        return Meter(backend, shots, rng), block
     from qzombie.hybrid.mitigation.meter import MitigatingMeter
 
-    return MitigatingMeter(backend, settings.shots, rng, MITIGATIONS[settings.mitigation])
+    return MitigatingMeter(backend, shots, rng, MITIGATIONS[settings.mitigation]), block
 
 
 def unread_by_parts(settings: Settings, qubits: int) -> dict[str, str]:

@@ -21,8 +21,8 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
 
     # One thread: the matrices are small, and the result must not depend on the number of cores.
     with threadpool_limits(1):
-        formulation, block, notes = assemble(problem, settings)
-        meter = open_meter(problem, settings)
+        formulation, _, notes = assembly = assemble(problem, settings)
+        meter, block = open_meter(problem, settings, assembly)
         reviewed = review(meter.backend, formulation.family)
         record.notes += [*notes, *reviewed.warnings]
         solver, stepper = formulation.solver(meter), Stepper(problem, settings.scheme, record, block)

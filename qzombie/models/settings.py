@@ -73,8 +73,8 @@ def _mitigation(value: object) -> str | None:
 
 
 def _block(value: object) -> int | str:
-    if isinstance(value, str) and value.strip().lower() == "all":
-        return "all"
+    if isinstance(value, str) and value.strip().lower() in ("all", "auto"):
+        return value.strip().lower()
     return values.whole(value, 1, 100_000)
 
 
@@ -102,7 +102,13 @@ class Settings:
     shots: int | None = _count(HYBRID, None, 1, 10_000_000, "shots a circuit (default: exact probabilities)")
     seed: int = _count(SOLVER, 0, 0, 2**53 - 1, "seed of all sampling")
     block: int | str = _setting(
-        1, Flag(HYBRID, _block, "W|all", "steps solved together, in one job per iteration")
+        1,
+        Flag(
+            HYBRID,
+            _block,
+            "W|all|auto",
+            "steps solved together, in one job per iteration; auto suits the device's price",
+        ),
     )
     optimizer: Any = _setting(
         None,
@@ -158,6 +164,9 @@ class Settings:
             "an option of Runtime's Sampler, such as dynamical_decoupling.enable=true; may be repeated",
             repeats=True,
         ),
+    )
+    ibm_copies: int | None = _count(
+        IBM, None, 1, 1000, "most copies of a circuit side by side on the chip (default: all that fit well)"
     )
 
     @property

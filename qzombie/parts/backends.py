@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from qzombie.parts.table import Deferred, Table
 
+LEAST_BUSY = "least-busy"
+
 
 def is_fake(device: str) -> bool:
     """Whether this is one of Qiskit's simulated copies of IBM's devices."""
@@ -78,9 +80,9 @@ BACKENDS = Table(
     BackendKind(
         "ibm",
         Deferred("backends.ibm.backend:IbmBackend"),
-        ("ibm:NAME", "ibm:least-busy"),
+        ("ibm:NAME", f"ibm:{LEAST_BUSY}"),
         simulates=is_fake,
-        settings=("max_qpu_seconds", "ibm_mode", "ibm_options"),
+        settings=("max_qpu_seconds", "ibm_mode", "ibm_options", "ibm_copies"),
         metered=True,
     ),
     BackendKind(

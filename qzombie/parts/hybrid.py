@@ -9,7 +9,8 @@ from qzombie.parts.table import Deferred, Table
 class Cost(NamedTuple):
     """`build(problem, settings, optimizer, block)` gives a `Formulation`, or refuses.
 
-    `settings` are those that it alone reads. The rest are its defaults, step by step and with --block.
+    `settings` are those that it alone reads. The rest are its defaults, step by step and with --block,
+    and the widest block that `auto` may choose.
     """
 
     name: str
@@ -19,6 +20,7 @@ class Cost(NamedTuple):
     optimizer: str = "cobyla"
     block_ansatz: str | None = None
     block_optimizer: str = "gauss-newton"
+    auto_block: int = 300
 
 
 class Recipe(NamedTuple):
@@ -52,6 +54,7 @@ COSTS = Table(
         ("first_angles",),
         block_ansatz="real",
         block_optimizer="rotosolve",
+        auto_block=1,  # A wider register is never the cheaper way.
     ),
 )
 

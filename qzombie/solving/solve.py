@@ -69,6 +69,7 @@ def solve(
     max_qpu_seconds: float | None = _KEEP,
     ibm_mode: str | None = _KEEP,
     ibm_options: Mapping[str, Any] | None = _KEEP,
+    ibm_copies: int | None = _KEEP,
     check: bool = True,
     progress: Progress | None = None,
     callback: Callback | None = None,
@@ -77,7 +78,7 @@ def solve(
     """Solve a scenario at one order, and check the result against the classical references.
 
     The keywords are the flags of `qzombie run`. One that is left out keeps the scenario's value. For the
-    solver's settings, from `method` to `ibm_options`, None drops the scenario's value for the default.
+    solver's settings, from `method` to `ibm_copies`, None drops the scenario's value for the default.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
@@ -102,7 +103,7 @@ def solve(
         entanglement: The CNOTs of those two: `"linear"`, `"ring"` or `"full"`.
         encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
         first_angles: Where a round of `"overlaps"` starts: `"last"`, `"uniform"` or `"random"`.
-        block: How many steps to solve together, or `"all"`.
+        block: How many steps to solve together, `"all"`, or `"auto"` for as many as suit the device.
         mitigation: `"readout"` corrects the readout, `"zne"` extrapolates to zero noise, `"both"` does both.
         keep_going: Go on past steps that do not converge. The run still fails.
         hbar: The convergence parameter of `hatm`.
@@ -110,6 +111,7 @@ def solve(
         max_qpu_seconds: The cap on IBM processor time.
         ibm_mode: Runtime's execution mode: `"job"`, `"batch"` or `"session"`.
         ibm_options: Options of Runtime's Sampler.
+        ibm_copies: The most copies of a circuit to run side by side on an IBM device.
         check: Whether to run the references, whose errors then enter `stats`.
         progress: Called with the share of the run that is done.
         callback: Called with an `Evaluation` for each evaluation of the cost. What it raises ends the run.

@@ -1,10 +1,9 @@
-"""The `ibm` backend. A fake device takes the same code through Runtime's local mode."""
+"""The `ibm` backend. A fake device takes the same code, up to where a job would be submitted."""
 
+import logging
 import math
-import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import partial
+from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,22 +11,46 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qzombie.backends.devices import fake_device, fit_to_device, initial_layout
-from qzombie.backends.ibm import service as ibm
+from qzombie.backends.devices import fake_device
+from qzombie.backends.ibm import naming, options
+from qzombie.backends.ibm.bill import WAIT_AT_THE_END, Bill
+from qzombie.backends.ibm.chip import Arrangement, Chip, cheap_ones_first
+from qzombie.backends.ibm.copies import Packing, as_pubs, side_by_side, tallied
 from qzombie.backends.ibm.jobs import Jobs
-from qzombie.backends.ibm.ledger import DEFAULT_CAP, Ledger, qpu_seconds
+from qzombie.backends.ibm.ledger import Ledger
+from qzombie.backends.ibm.local import FakeChip
+from qzombie.backends.ibm.modes import MODES
+from qzombie.backends.ibm.prices import DEFAULT_CAP, SECONDS_PER_JOB, Plan, Wish
+from qzombie.backends.ibm.service import Account, with_properties
+from qzombie.backends.ibm.transport import runtime
 from qzombie.backends.protocol import DEFAULT_SHOTS
-from qzombie.backends.sampling import Loaded, Pub, SamplingBackend
-from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, located, shown
-from qzombie.parts.backends import is_fake
+from qzombie.backends.sampling import FittingBackend, Loaded
+from qzombie.circuits.family import Family
+from qzombie.circuits.lowering import separate
+from qzombie.common import values
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.errors import InputError, located
+from qzombie.parts.backends import LEAST_BUSY, is_fake
+
+logger = logging.getLogger(__name__)
 
 MAX_EXECUTIONS = 10_000_000
 MAX_SHOTS = 100_000
 MAX_JOB_SECONDS = 3 * 3600
 
+# Rows of angles, by the number of their circuit.
+Part = dict[int, Array]
 
-class IbmBackend(SamplingBackend):
+
+class _Program:
+    """Circuits with a parameter for each angle, and all that is built from them once."""
+
+    def __init__(self, arranged: Arrangement, identity: str, fake: FakeChip | None) -> None:
+        self.arranged, self.identity, self.fake = arranged, identity, fake
+        self.wide = cache(lambda k, copies: side_by_side(arranged.circuits[k], arranged.sites[:copies]))
+
+
+class IbmBackend(FittingBackend):
     """Every job is recorded in `folder`. A request that it has seen is answered from there, at no cost."""
 
     default_shots = DEFAULT_SHOTS
@@ -41,138 +64,211 @@ class IbmBackend(SamplingBackend):
         max_qpu_seconds: float | None = None,
         ibm_mode: str = "job",
         ibm_options: Mapping[str, Any] | None = None,
+        ibm_copies: int | None = None,
     ) -> None:
         if not is_fake(name) and not (confirmed and folder):
             raise InputError(
                 f"ibm:{name} spends processor time, so it needs a confirmation and a folder for its jobs. "
                 f'Use `qzombie run`, or get_backend("ibm:{name}", folder="jobs", confirmed=True).'
             )
-        ibm.runtime()
-        with located("ibm_options"):
-            self._options = _sampler_options(ibm_options or {})
-        self._name, self._mode_name = name, ibm_mode
-        self._service = None if is_fake(name) else ibm.open_service()
+        runtime()
+        with located("max_qpu_seconds"):
+            cap = DEFAULT_CAP if max_qpu_seconds is None else values.positive(max_qpu_seconds)
+        with located("ibm_copies"):
+            self._copies = None if ibm_copies is None else values.whole(ibm_copies, 1, 1000)
+        mode = MODES[values.choice(ibm_mode, "ibm_mode", MODES)]
+        self._options, self._has_options = options.sampler_options(ibm_options or {}), bool(ibm_options)
+        self._name, self.account = name, None if is_fake(name) else Account()
         # An unknown name is refused now. The least busy device is chosen once the circuit's size is known.
-        self._device: Any = None if name == "least-busy" else self._find(name, 1)
-        self._jobs = Jobs(
-            self._service, Ledger(Path(folder) if folder else None), max_qpu_seconds or DEFAULT_CAP
-        )
-        self._runner: Any = None
-        self._mode: Any = None
-        self._session: tuple[str, float, float] | None = None
+        self._device = None if name == LEAST_BUSY else self._find(name)
+        # It is first read when a circuit comes, by when a run holds the folder's lock.
+        self._ledger = Ledger(Path(folder) if folder else None)
+        self.bill = Bill(self.account and self.account.service, self._ledger, cap)
+        self._mode = mode(self.bill)
+        self._has_warned_of_old_jobs = False
 
     @property
     def device_name(self) -> str:
-        return str(self._jobs.ledger.read("device").get("name", self._name))
+        return str(self._device.name if self._device else self._ledger.read("device").get("name", self._name))
 
     @property
     def spent(self) -> float:
-        return self._jobs.ledger.spent
+        """Processor seconds, after asking IBM. What it has yet to settle counts as the most it can be."""
+        self.bill.settle()
+        return self._ledger.spent - self._mode.unused_hold()
 
-    def _find(self, name: str, qubits: int) -> Any:
-        return ibm.find_device(self._service, name, qubits) if self._service else fake_device(name)
+    def close(self, wait: bool = True) -> None:
+        """End any batch or session, and give IBM a minute to settle the last jobs."""
+        self._mode.close()
+        if wait:
+            self.bill.settle(WAIT_AT_THE_END)
+
+    def candidates(self, qubits: int) -> list[Chip]:
+        """The devices that a new run could take, in the order of preference."""
+        if self._device is not None or self.account is None:
+            return [self._chip_for(self._device, [], self._copies)]
+        devices = cheap_ones_first(self.account.by_queue(qubits))
+        return [self._chip_for(with_properties(each), [], self._copies) for each in devices]
+
+    def choose(self, chip: Chip) -> None:
+        self._device = chip.device
+
+    def plan_jobs(self, wish: Wish) -> Plan:
+        """A resumed run keeps its plan, though the device may have fewer good qubits by now."""
+        chip, label = self._open_chip(wish.family.qubits), wish.label
+        entry = self._ledger.read("device")
+        if "plans" not in entry:  # Release 0.1 had one default.
+            return Plan(wish.shots or DEFAULT_SHOTS, wish.block)
+        if label not in entry["plans"]:
+            self._ledger.write("device", plans=entry["plans"] | {label: chip.plan(wish)})
+        return Plan(*self._ledger.read("device")["plans"][label])
 
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-        qubits, ledger = circuits[0].num_qubits, self._jobs.ledger
-        self._device = self._device or self._find(self.device_name, qubits)
-        # A resumed run keeps its device and qubits: its calibration was measured on them.
-        chosen = ledger.read("device")
-        layouts = [each for each in (chosen.get("layout"), *chosen.get("other_layouts", ())) if each]
-        layout = next((each for each in layouts if len(each) == qubits), None)
-        if layout is None:
-            layout = initial_layout(fit_to_device(circuits[-1], self._device))
-            ledger.write("device", name=self._device.name, layout=layout, other_layouts=layouts)
-        return [fit_to_device(circuit, self._device, layout) for circuit in circuits]
+        fitted = self._open_chip(circuits[0].num_qubits).fit(circuits)
+        self._keep_layouts()
+        return fitted
 
-    def _ready(self, fitted: list[QuantumCircuit], sampled: bool) -> tuple[Any, list[QuantumCircuit]]:
-        if self._service:
-            return self._device, fitted
-        from qzombie.backends.ibm.local import local_simulator
+    def load(self, fitted: list[QuantumCircuit], parameters: list[Any], sampled: bool) -> Loaded:
+        """Mitigation comes this way. It runs one copy, since it calibrates those qubits."""
+        return self._loaded(self._chip.alone(fitted), parameters)
 
-        return local_simulator(self._device, fitted, self._options.dynamical_decoupling.enable), fitted
+    def _prepare(self, family: Family, sampled: bool) -> Loaded:
+        arranged = self._open_chip(family.qubits).arranged(family)
+        self._keep_layouts()
+        self._warn_unless_reviewed(self._concerns(arranged.circuits))
+        return self._loaded(arranged, list(family.circuits[-1].parameters))
+
+    def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
+        return options.concerns(self._options)
+
+    def _loaded(self, arranged: Arrangement, parameters: list[Any]) -> Loaded:
+        separated = [separate(each, parameters) for each in arranged.circuits]
+        identity = naming.of_program(self.device_name, arranged.circuits, self._options)
+        plain = arranged._replace(circuits=[each.circuit for each in separated])
+        fake = None if self.account else FakeChip(self._device, plain, self._options, self._has_options)
+        return Loaded(_Program(plain, identity, fake), separated, 2 ** arranged.circuits[0].num_clbits)
+
+    def _find(self, name: str) -> Any:
+        return self.account.device(name) if self.account else fake_device(name)
+
+    def _chip_for(self, device: Any, layouts: list[list[int]], copies: int | None) -> Chip:
+        return Chip(device, layouts, copies, self._options.execution.rep_delay)
+
+    def _open_chip(self, qubits: int) -> Chip:
+        if self._device is None:
+            stored = self._ledger.read("device").get("name")
+            self._device = self._find(stored) if stored else self.candidates(qubits)[0].device
+        return self._chip
+
+    @cached_property
+    def _chip(self) -> Chip:
+        """A resumed run keeps its qubits, and one of release 0.1 its single copy: it calibrated on them."""
+        entry, instance = self._ledger.read("device"), self.account and self.account.crn
+        if entry.get("instance", instance) != instance and self.bill.unsettled():
+            raise InputError(
+                "the jobs in this folder were submitted under another IBM instance, and some are still open. "
+                f"Set QISKIT_IBM_INSTANCE={entry['instance']}, or choose another folder."
+            )
+        if entry.get("name") != self.device_name:
+            self._ledger.write("device", name=self.device_name, layout=None, other_layouts=[], plans={})
+        self._ledger.write("device", instance=instance)
+        entry = self._ledger.read("device")
+        layouts = [each for each in (entry["layout"], *entry.get("other_layouts", ())) if each]
+        return self._chip_for(self._device, layouts, self._copies if "plans" in entry else 1)
+
+    def _keep_layouts(self) -> None:
+        if (layouts := self._chip.layouts) and layouts[0] != self._ledger.read("device")["layout"]:
+            self._ledger.write("device", layout=layouts[0], other_layouts=layouts[1:])
 
     def _split(self, shots: int) -> tuple[int, int, int]:
-        """Copies of each row, shots a copy and copies a job, within a job's limits."""
-        limit = getattr(self._device.configuration(), "max_shots", None) or MAX_SHOTS
-        copies = math.ceil(shots / min(limit, MAX_EXECUTIONS))
-        each = math.ceil(shots / copies)
-        return copies, each, MAX_EXECUTIONS // each
+        """Repeats of each row, shots a repeat and repeats a job, within a job's limits."""
+        limit = getattr(self._chip.device.configuration(), "max_shots", None) or MAX_SHOTS
+        repeats = math.ceil(shots / min(limit, MAX_EXECUTIONS))
+        each = math.ceil(shots / repeats)
+        return repeats, each, MAX_EXECUTIONS // each
 
     def jobs_for(self, rows: int, shots: int) -> int:
-        copies, _, per_job = self._split(shots)
-        return math.ceil(rows * copies / per_job)
+        repeats, _, per_job = self._split(shots)
+        return math.ceil(rows * repeats / per_job)
 
-    def _sample(self, loaded: Loaded, pubs: list[Pub], shots: int | None, seed: int) -> Array:
-        if loaded.runner is not self._runner and not self._service:
-            self._mode = None  # In local mode it belongs to one simulator.
-        self._runner = loaded.runner
-        copies, each, per_job = self._split(shots or DEFAULT_SHOTS)
-        pubs = [(circuit, rows.repeat(copies, axis=0)) for circuit, rows in pubs]
-        outcomes, total = loaded.outcomes, sum(len(rows) for _, rows in pubs)
-        parts = []
+    def run(self, prepared: Loaded, angles: Array, shots: int | None, seed: int) -> Array:
+        program, (repeats, each, per_job) = prepared.runner, self._split(shots or DEFAULT_SHOTS)
+        repeated = angles.repeat(repeats, axis=0)
+        by_circuit = [
+            mapping(repeated) if own.num_parameters else repeated[:, :0] for own, mapping in prepared.circuits
+        ]
+        request, total, found = (
+            naming.of_request(program.identity, angles, seed),
+            len(by_circuit) * len(repeated),
+            [],
+        )
         for first in range(0, total, per_job):
             count = min(per_job, total - first)
-            # A run's seeds never repeat, and a resumed run draws the same ones, so they name its jobs.
-            key = f"job-{seed:016x}-{first}-{count}x{each}"
-            local_seed = int(np.random.default_rng([seed, first]).integers(2**31))
-            submit = partial(self._submit, _rows_of(pubs, first, count), each, local_seed)
-            parts.append(self._jobs.counts(key, qpu_seconds(1, count * each), outcomes, submit))
-            self._book_session()
-        counts = np.concatenate(parts).reshape(-1, copies, outcomes).sum(axis=1)
-        return counts / counts.sum(axis=1, keepdims=True)
+            key = self._key(request, seed, f"{first}-{count}x{each}")
+            if "counts" not in self._ledger.read(key):
+                counts = self._job(key, program, _rows_of(by_circuit, first, count), each, [seed, first])
+                self._ledger.write(key, counts=counts.tolist())
+            found += self._ledger.read(key)["counts"]
+        counts = np.reshape(found, (len(by_circuit), len(angles), repeats, -1)).sum(axis=2).swapaxes(0, 1)
+        return counts / counts.sum(axis=2, keepdims=True)
 
-    def _submit(self, pubs: list[Pub], shots: int, seed: int, tag: str, allowed: float) -> Any:
-        options = self._options.model_copy(deep=True)
-        options.environment.job_tags = [*options.environment.job_tags, tag]
-        # IBM itself then ends a job that would overrun the cap.
-        options.max_execution_time = max(1, int(min(allowed, options.max_execution_time or MAX_JOB_SECONDS)))
-        if not self._service:
-            options.simulator.seed_simulator = seed
-        if self._mode is None and self._mode_name == "batch":
-            self._mode = ibm.runtime().Batch(self._runner)
-        if self._mode is None and self._mode_name == "session":
-            self._mode = ibm.runtime().Session(self._runner, max_time=max(1, int(allowed)))
-            self._session = (f"session-{tag}", time.monotonic(), self._jobs.cap - allowed)
-        return ibm.runtime().Sampler(self._mode or self._runner, options).run(pubs, shots=shots)
+    def _key(self, request: str, seed: int, part: str) -> str:
+        """Release 0.1 named a job by its seed alone. Such a job now belongs to the first request for it."""
+        old = f"job-{seed:016x}-{part}"
+        if not (entry := self._ledger.read(old)) or entry.get("request", request) != request:
+            return f"job-{request}-{part}"
+        if "request" not in entry:
+            if not self._has_warned_of_old_jobs:
+                logger.warning(
+                    "Jobs of release 0.1 do not name their circuits, so they are matched by the seed."
+                )
+            self._has_warned_of_old_jobs = True
+            self._ledger.write(old, request=request)
+        return old
 
-    def _book_session(self) -> None:
-        """A session is charged for the time between its jobs too."""
-        if self._session and self._service:
-            key, opened, spent_before = self._session
-            in_jobs = self.spent - spent_before - self._jobs.ledger.read(key).get("seconds", 0.0)
-            self._jobs.ledger.write(key, seconds=max(0.0, time.monotonic() - opened - in_jobs))
+    def _job(self, key: str, program: _Program, part: Part, shots: int, seeds: list[int]) -> Indices:
+        rows = [len(each) for each in part.values()]
+        packing = Packing.of(rows, shots, len(program.arranged.sites))
+        spread = [packing.spread(each) for each in part.values()]
+        estimate = SECONDS_PER_JOB + packing.executions * program.arranged.shot_seconds
+        if program.fake:
+            self.bill.limit_for(estimate)
+            counts = packing.gathered(program.fake.counts(list(part), spread, packing.shots, seeds))
+            self._ledger.write(key, seconds=estimate, counts=counts.tolist())
+            return counts
 
-    def close(self) -> None:
-        """End a batch or session, if one is open."""
-        if self._mode is not None:
-            with suppress(Exception):  # IBM closes it by itself after a minute's silence.
-                self._mode.close()
-        self._mode = self._session = None
+        def read(result: Any) -> Indices:
+            # A job from before a resumption lies as it was packed then.
+            packed = Packing(*self._ledger.read(key).get("packing") or (rows, shots, 1, 1))
+            pubs, found = iter(result), []
+            for circuit, count in zip(part, rows, strict=True):
+                passes, own = packed.passes(count), program.arranged.circuits[circuit]
+                bits = [next(pubs).data.meas for _ in range(1 if own.num_parameters else passes)]
+                found.append(tallied(bits, passes, packed.copies, own.num_clbits))
+            return packed.gathered(found)
+
+        wide = [
+            (program.wide(k, packing.copies), each.reshape(len(each), each[0].size))
+            for k, each in zip(part, spread, strict=True)
+        ]
+        submit = partial(self._submit, [pub for each in wide for pub in as_pubs(*each)], packing.shots)
+        assert self.account
+        jobs = Jobs(self.account, self.bill, self._mode)
+        return jobs.fetch(key, self._device, estimate, {"packing": packing}, submit, read)
+
+    def _submit(self, pubs: list[Any], shots: int, runner: Any, tag: str, limit: int) -> Any:
+        chosen = self._options.model_copy(deep=True)
+        chosen.environment.job_tags = [*chosen.environment.job_tags, tag]
+        own_limit = chosen.max_execution_time or chosen.environment.max_execution_time
+        chosen.max_execution_time = min(limit, own_limit or MAX_JOB_SECONDS)
+        return runtime().Sampler(runner, chosen).run(pubs, shots=shots)
 
 
-def _rows_of(pubs: list[Pub], first: int, count: int) -> list[Pub]:
+def _rows_of(by_circuit: list[Array], first: int, count: int) -> Part:
     """`count` rows from the `first`, with the rows of all circuits numbered in turn."""
-    part = []
-    for circuit, rows in pubs:
+    part = {}
+    for circuit, rows in enumerate(by_circuit):
         if len(taken := rows[max(first, 0) : max(first + count, 0)]):
-            part.append((circuit, taken))
+            part[circuit] = taken
         first -= len(rows)
     return part
-
-
-def _sampler_options(given: Mapping[str, Any]) -> Any:
-    """Runtime's options, from nested tables or dotted keys."""
-    nested: dict[str, Any] = {}
-    try:
-        for key, value in given.items():
-            *path, last = key.split(".")
-            table = nested
-            for name in path:
-                table = table.setdefault(name, {})
-            table[last] = value
-        return ibm.runtime().options_models.SamplerOptions(**nested)
-    except (ValueError, TypeError, AttributeError) as error:
-        faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in getattr(error, "errors", list)()]
-        raise InputError(
-            f"Runtime refuses {shown(dict(given))} ({'; '.join(faults) or error}). See its SamplerOptions."
-        ) from None

@@ -1,153 +1,189 @@
-"""Running one job exactly once, whatever crashes or times out in between."""
+"""Getting one job's result from IBM, and paying for it once, whatever crashes or times out in between."""
 
 import logging
-import time
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from qzombie.backends.ibm import service as ibm
-from qzombie.backends.ibm.ledger import Ledger
-from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, SolverError
+from qzombie.backends.ibm import transport
+from qzombie.backends.ibm.bill import Bill
+from qzombie.backends.ibm.modes import JobMode
+from qzombie.backends.ibm.service import Account
+from qzombie.backends.ibm.transport import asked, explained, is_network_fault, refusal_code, runtime
+from qzombie.common.errors import SolverError
 
 logger = logging.getLogger(__name__)
 
-POLL_SECONDS = 60.0
-MAX_POLLS = 24 * 60
+_LONGEST_POLL, _QUOTA_POLL, _REMINDER, _LONGEST_WAIT = 10.0, 60.0, 600.0, 24 * 3600.0
+_REPLACEMENTS = 3
+# IBM's code for a job that it ended at its limit.
+_RAN_TOO_LONG = "1305"
 
-# (tag, seconds it may use) -> job
-Submit = Callable[[str, float], Any]
+# (what to submit to, tag, limit in seconds) -> job
+Submit = Callable[[Any, str, int], Any]
+
+
+class _Lost(Exception):
+    """The job will give no result."""
 
 
 class Jobs:
-    """`service` is None in Runtime's local mode, where a job ends with its process and costs nothing."""
+    def __init__(self, account: Account, bill: Bill, mode: JobMode) -> None:
+        self._account, self._service, self._bill, self._mode = account, account.service, bill, mode
+        self._ledger = bill.ledger
 
-    def __init__(self, service: Any, ledger: Ledger, cap: float) -> None:
-        self.service, self.ledger, self.cap = service, ledger, cap
+    def fetch(
+        self,
+        key: str,
+        device: Any,
+        estimate: float,
+        marks: dict[str, Any],
+        submit: Submit,
+        read: Callable[[Any], Any],
+    ) -> Any:
+        """`read(result)` for the job called `key`: one that IBM has, or a new one, booked with `marks`."""
+        for replacements_left in reversed(range(_REPLACEMENTS)):
+            try:
+                job = self._earlier(key) or self._submit(key, device, estimate, marks, submit)
+                self._wait(job)
+                self._mode.note_result(estimate)
+                return self._result(job, read)
+            except _Lost as lost:
+                fate = f"IBM job {self._ledger.read(key)['id']} {lost}"
+                self._bill.set_aside(key)
+            if not (replacements_left and self._is_worth_replacing(fate)):
+                break
+            logger.warning("%s, so it is submitted again.", fate)
+        raise SolverError(f"{fate}. Earlier results are kept: run again with --resume to replace it.")
 
-    def counts(self, key: str, estimate: float, outcomes: int, submit: Submit) -> Array:
-        """The counts of the job called `key`: from the ledger, from IBM, or else from a new job."""
-        if "counts" not in self.ledger.read(key):
-            job = self._earlier(key) or self._submit(key, estimate, submit)
-            by_circuit = [pub.data.meas.reshape(pub.data.size) for pub in self._wait(key, job)]
-            rows = [bits.get_int_counts(row) for bits in by_circuit for row in range(bits.shape[0])]
-            counts = [[row.get(outcome, 0) for outcome in range(outcomes)] for row in rows]
-            self.ledger.write(key, counts=counts, seconds=_charged(job) or estimate)
-        return np.array(self.ledger.read(key)["counts"], dtype=float)
+    def _is_worth_replacing(self, fate: str) -> bool:
+        """Only where the cause is gone: a batch that closed, or a limit that its use shows to be too low."""
+        if self._mode.has_closed():
+            self._mode.close()
+            return True
+        if _RAN_TOO_LONG in fate:
+            self._bill.settle(60.0, until=lambda: not self._bill.unsettled())
+            return True
+        return False
 
     def _earlier(self, key: str) -> Any:
-        entry = self.ledger.read(key)
-        if not (self.service and entry.get("tag")):
+        entry = self._ledger.read(key)
+        if not entry.get("tag"):
             return None
         if not entry.get("id"):
             return self._by_tag(key)
         try:
-            return ibm.retrying(lambda: self.service.job(entry["id"]))
-        except ibm.runtime().RuntimeJobNotFound:
-            raise self._lost(key, None, "is no longer known to IBM") from None
+            return transport.retrying(lambda: self._service.job(entry["id"]))
+        except runtime().RuntimeJobNotFound:
+            raise _Lost("is no longer known to IBM") from None
         except Exception as error:
-            raise ibm.explained(f"fetch job {entry['id']}", error) from None
+            raise explained(f"fetch job {entry['id']}", error) from None
 
     def _by_tag(self, key: str) -> Any:
-        """The job of a submission whose answer never arrived, if IBM has it."""
-        tag = self.ledger.read(key)["tag"]
-        # IBM's listing can lag behind a submission.
-        for pause in ibm.PAUSES[:3]:
-            time.sleep(pause)
-            try:
-                found = ibm.retrying(lambda: self.service.jobs(job_tags=[tag]))
-            except Exception as error:
-                raise ibm.explained("learn whether the last job was submitted", error) from None
-            if found:
-                self.ledger.write(key, id=found[-1].job_id())
+        """The job of a submission whose answer never arrived. If IBM lists none yet, it is set aside."""
+        tag = self._ledger.read(key)["tag"]
+        for seconds in transport.PAUSES:
+            transport.pause(seconds)
+            if found := asked(
+                "learn whether the last job arrived", lambda: self._service.jobs(job_tags=[tag])
+            ):
+                self._ledger.write(key, id=found[-1].job_id(), settled=False, listed=False)
                 return found[-1]
+        self._bill.set_aside(key)
         return None
 
-    def _submit(self, key: str, estimate: float, submit: Submit) -> Any:
-        spent = self.ledger.spent - self.ledger.read(key).get("seconds", 0.0)
-        if spent + estimate > self.cap:
-            raise SolverError(
-                f"stopped at the spending cap: {spent:.0f} s of processor time are used, and the next job's "
-                f"{estimate:.0f} s would pass --max-qpu-seconds {self.cap:g}. Nothing is lost: raise the cap "
-                "and run again with --resume."
-            )
-        self._check_quota(estimate)
-        # The tag is on disk before the request leaves, so the job can be found even if its id never arrives.
-        self.ledger.write(key, tag=(tag := f"qzombie-{uuid.uuid4().hex}"), id=None, seconds=estimate)
-        for tries_left in reversed(range(len(ibm.PAUSES))):
+    def _submit(self, key: str, device: Any, estimate: float, marks: dict[str, Any], submit: Submit) -> Any:
+        pauses = iter(transport.PAUSES)
+        while True:
+            self._account.require_quota(self._bill.expected(estimate))
+            runner, limit = self._mode.admit(device, estimate)
+            tag, held = f"qzombie-{uuid.uuid4().hex}", 0.0 if self._mode.is_session else float(limit)
+            # The tag is on disk before the request leaves, so the job can be found without its id.
+            booking = {
+                "seconds": held,
+                "limit": held,
+                "estimate": estimate,
+                "in_session": self._mode.is_session,
+            }
+            opening = {
+                "tag": tag,
+                "id": None,
+                "submitted": transport.now(),
+                "settled": False,
+                "listed": False,
+            }
+            self._ledger.write(key, **marks, **booking, **opening)
             try:
-                job = submit(tag, self.cap - spent)
-                break
-            except InputError:
-                raise
+                with transport.quiet_client():
+                    job = submit(runner, tag, limit)
             except Exception as error:
-                passing = self.service and ibm.is_network_fault(error)
-                if passing and (job := self._by_tag(key)):
-                    break
-                if not (passing and tries_left):
-                    raise ibm.explained("submit a job", error) from None
-        self.ledger.write(key, id=job.job_id())
-        self._cancel_twins(tag, job)
-        return job
+                if _may_have_arrived(error):
+                    if job := self._by_tag(key):
+                        return job
+                else:
+                    self._ledger.write(key, tag=None, seconds=0.0, estimate=None)
+                if (seconds := next(pauses, None)) is None or not self._may_pass(error):
+                    raise explained("submit a job", error) from None
+                transport.pause(seconds)
+                continue
+            self._ledger.write(key, id=job.job_id())
+            return job
 
-    def _cancel_twins(self, tag: str, job: Any) -> None:
-        """Runtime's HTTP layer repeats a request after a server error, which can leave a second job."""
-        with suppress(Exception):  # Only a precaution: the run does not depend on it.
-            for other in self.service.jobs(job_tags=[tag]) if self.service else ():
-                if other.job_id() != job.job_id():
-                    other.cancel()
+    def _may_pass(self, error: Exception) -> bool:
+        if refusal_code(error) not in (None, 401) and self._mode.has_closed():
+            self._mode.close()
+            return True
+        # The client lists the devices before each submission, and takes a fault there for their absence.
+        return is_network_fault(error) or type(error).__name__ == "QiskitBackendNotFoundError"
 
-    def _check_quota(self, needed: float) -> None:
-        """With no quota left, IBM only warns, and a job waits for the next period."""
-        try:
-            usage = ibm.retrying(self.service.usage) if self.service else {}
-        except Exception as error:
-            raise ibm.explained("read the account's quota", error) from None
-        left = usage.get("usage_remaining_seconds", needed)
-        if usage.get("usage_limit_reached") or left < needed:
-            raise SolverError(
-                "the IBM instance's quota of processor time is exhausted. Nothing is lost: "
-                "run again with --resume once it is renewed."
-            )
-
-    def _wait(self, key: str, job: Any) -> Any:
-        runtime = ibm.runtime()
-        for poll in range(MAX_POLLS):
-            try:
-                return ibm.retrying(
-                    lambda: job.result(timeout=POLL_SECONDS) if self.service else job.result()
+    def _wait(self, job: Any) -> None:
+        began, seconds, quota_due, reminder_due = transport.now(), 0.25, _QUOTA_POLL, _QUOTA_POLL
+        while not self._has_ended(job):
+            waited = transport.now() - began
+            if waited > _LONGEST_WAIT:
+                raise SolverError(
+                    f"job {job.job_id()} is still waiting at IBM. Run again with --resume to fetch it."
                 )
-            except runtime.RuntimeJobTimeoutError:
-                if poll % 10 == 0:
-                    logger.warning(
-                        "Job %s is waiting at IBM. Ctrl-C is safe: --resume fetches it.", job.job_id()
-                    )
-                self._check_quota(0.0)
-            except runtime.RuntimeInvalidStateError:
-                raise self._lost(key, job, "was cancelled") from None
-            except (runtime.RuntimeJobFailureError, runtime.RuntimeJobMaxTimeoutError) as error:
-                raise self._lost(key, job, f"failed ({ibm.scrubbed(error)})") from None
+            if waited > reminder_due:
+                logger.warning("Job %s is waiting at IBM. Ctrl-C is safe: --resume fetches it.", job.job_id())
+                reminder_due += _REMINDER
+            if waited > quota_due:
+                self._account.require_quota(0.0)
+                quota_due += _QUOTA_POLL
+            transport.pause(seconds)
+            seconds = min(1.3 * seconds, _LONGEST_POLL)
+
+    def _has_ended(self, job: Any) -> bool:
+        try:
+            return transport.retrying(job.in_final_state)
+        except Exception as error:
+            if refusal_code(error) != 404:
+                raise explained(f"learn the state of job {job.job_id()}", error) from None
+        # For a failed job the client also asks for a result, which may be missing. It then knows the state.
+        try:
+            return job.in_final_state()
+        except Exception:
+            raise _Lost("is no longer known to IBM") from None
+
+    def _result(self, job: Any, read: Callable[[Any], Any]) -> Any:
+        """A result can trail its job's end, so one that is empty or missing is asked for again."""
+        for seconds in (0.0, *transport.PAUSES):
+            transport.pause(seconds)
+            try:
+                return read(transport.retrying(job.result))
+            except runtime().RuntimeInvalidStateError:
+                raise _Lost("was cancelled") from None
+            except (runtime().RuntimeJobFailureError, runtime().RuntimeJobMaxTimeoutError) as error:
+                raise _Lost(f"failed ({transport.scrubbed(error)})") from None
             except Exception as error:
-                raise ibm.explained(f"fetch the result of job {job.job_id()}", error) from None
-        raise SolverError(f"job {job.job_id()} is still waiting at IBM. Run again with --resume to fetch it.")
-
-    def _lost(self, key: str, job: Any, fate: str) -> SolverError:
-        """Book a job that will give no result, so that a resumed run replaces it."""
-        entry = self.ledger.read(key)
-        wasted = entry.get("wasted", 0.0) + (_charged(job) or entry["seconds"])
-        lost = [*entry.get("lost", []), entry["id"]]
-        self.ledger.write(key, tag=None, id=None, seconds=0.0, wasted=wasted, lost=lost)
-        return SolverError(
-            f"IBM job {entry['id']} {fate}. Earlier results are kept: run again with --resume to replace it."
-        )
+                if is_network_fault(error) or refusal_code(error) in (401, 403):
+                    raise explained(f"fetch the result of job {job.job_id()}", error) from None
+        raise _Lost("ended with a result that is empty, missing or unreadable")
 
 
-def _charged(job: Any) -> float:
-    try:
-        return float(job.usage())
-    except Exception:  # The estimate then stands.
-        return 0.0
+def _may_have_arrived(error: Exception) -> bool:
+    """The client makes other requests first, and words only the submission's own fault in this way."""
+    is_of_the_submission = "Failed to run program" in str(error) or type(error).__module__.startswith(
+        "requests"
+    )
+    return is_of_the_submission and refusal_code(error) is None

@@ -7,20 +7,12 @@ from typing import Any
 
 from qzombie.common.files import FORMAT, read_stored, write_json
 
-# What IBM's free plan gives in 28 days.
-DEFAULT_CAP = 600.0
-SECONDS_PER_JOB = 2.0
-SECONDS_PER_SHOT = 0.00035
-
-
-def qpu_seconds(jobs: int, shots: int) -> float:
-    """IBM's rule of thumb for the processor time charged."""
-    return SECONDS_PER_JOB * jobs + SECONDS_PER_SHOT * shots
-
 
 def is_entry(path: Path) -> bool:
     """Whether a file is named as the ledger names its own. The folder may hold the user's too."""
-    return bool(re.fullmatch(r"(device|job-[0-9a-f]{16}-\d+-\d+x\d+|session-qzombie-\w+)\.json", path.name))
+    return bool(
+        re.fullmatch(r"(device|job-[0-9a-f]{16}-\d+-\d+x\d+|(session|stray)-qzombie-\w+)\.json", path.name)
+    )
 
 
 class Ledger:
@@ -30,22 +22,31 @@ class Ledger:
         self._folder = folder
 
     @cached_property
-    def _entries(self) -> dict[str, dict[str, Any]]:
+    def entries(self) -> dict[str, dict[str, Any]]:
         """Read on first use, by when the run holds the folder's lock."""
         paths = filter(is_entry, self._folder.glob("*.json")) if self._folder else ()
         return {path.stem: read_stored(path) for path in paths}
 
     def read(self, key: str) -> dict[str, Any]:
-        return self._entries.get(key, {})
+        return self.entries.get(key, {})
 
     def write(self, key: str, **changes: Any) -> None:
         entry = {"format": FORMAT} | self.read(key) | changes
         if self._folder:
             self._folder.mkdir(parents=True, exist_ok=True)
             write_json(self._folder / f"{key}.json", entry)
-        self._entries[key] = entry
+        self.entries[key] = entry
 
     @property
     def spent(self) -> float:
-        """Processor seconds: as IBM reports them where it has, and otherwise estimated."""
-        return sum(entry.get("seconds", 0.0) + entry.get("wasted", 0.0) for entry in self._entries.values())
+        """Processor seconds: as IBM has settled them, and otherwise the most that they can be."""
+        return sum(entry.get("seconds", 0.0) + entry.get("wasted", 0.0) for entry in self.entries.values())
+
+    def unsettled(self) -> dict[str, dict[str, Any]]:
+        """The entries whose seconds may still change."""
+        entries = self.entries.items()
+        return {
+            key: each
+            for key, each in entries
+            if each.get("tag") and each["seconds"] and not each.get("settled")
+        }

@@ -1,98 +1,91 @@
-"""Talking to IBM's service: the account, the device, bounded retries, and messages without secrets."""
+"""The IBM account: its instance, plan, quota and devices."""
 
 import os
-import re
-import time
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
-from qzombie.common.errors import InputError, SolverError, import_extra, unknown
+from qzombie.backends.ibm import transport
+from qzombie.backends.ibm.transport import asked, explained, quiet_client, runtime, scrubbed
+from qzombie.common.errors import InputError, SolverError, shown, unknown
 
-Result = TypeVar("Result")
-
-# Seconds to wait before each further try.
-PAUSES = (1.0, 3.0, 10.0, 30.0)
 _SET_UP = "Set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE, or call QiskitRuntimeService.save_account."
 
 
-def runtime() -> Any:
-    return import_extra("qiskit_ibm_runtime", "ibm", "the ibm backend")
+class NoAccount(InputError):
+    pass
 
 
-def scrubbed(error: object) -> str:
-    """The text of an error from IBM's libraries, without any token that this machine knows."""
-    tokens = [os.environ.get("QISKIT_IBM_TOKEN")]
-    with suppress(Exception):  # An unreadable account file holds no token that could be in the text.
-        tokens += [each.get("token") for each in runtime().QiskitRuntimeService.saved_accounts().values()]
-    text = str(error).strip("'\"")
-    for token in filter(None, tokens):
-        text = text.replace(token.strip() or token, "[token]")
-    return re.sub(r"(?i)(bearer\s+|apikey[=\s]+)\S+", r"\1[token]", text)[:400].rstrip(".")
+class Account:
+    """From IBM's environment variables or its saved-account file. An exported instance always holds."""
+
+    def __init__(self) -> None:
+        exported = os.environ.get("QISKIT_IBM_INSTANCE", "").strip() or None
+        self.service = _open_service(exported)
+        self.crn = self.service.active_account().get("instance")
+        if not self.crn:
+            raise InputError(f"the IBM account names no instance, so IBM might pick a paid one. {_SET_UP}")
+        instances = self.service.instances()
+        self._instance = next(each for each in instances if each["crn"] == self.crn)
+        if getattr(self.service, "_saved_instances", None):
+            raise InputError(
+                f"several IBM instances are named {shown(self._instance['name'])}, so IBM might pick a "
+                "paid one. Set QISKIT_IBM_INSTANCE to the CRN of yours."
+            )
+        self._connection = transport.Connection(self.service)
+
+    def describe(self) -> str:
+        left = self.quota_left()
+        quota = "no limit on its processor time" if left is None else f"{left:g} s of its quota left"
+        name, plan, pricing = (self._instance[key] for key in ("name", "plan", "pricing_type"))
+        return f"the instance {name}, on the {plan} plan ({pricing}), with {quota}"
+
+    def quota_left(self) -> float | None:
+        usage = asked("read the account's quota", self.service.usage)
+        return 0.0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+
+    def require_quota(self, needed: float) -> None:
+        """With no quota left, IBM only warns, and a job waits for the next period."""
+        if (left := self.quota_left()) is not None and (left < needed or not left):
+            raise SolverError(
+                "the IBM instance's quota of processor time is exhausted. Nothing is lost: "
+                "run again with --resume once it is renewed."
+            )
+
+    def device(self, name: str) -> Any:
+        if not (found := self._devices(name)):
+            raise unknown("IBM device", name, [each.name for each in self._devices()])
+        return with_properties(found[0])
+
+    def by_queue(self, qubits: int) -> list[Any]:
+        """The devices that are online and large enough, the least busy first."""
+        large = [each for each in self._devices() if each.configuration().n_qubits >= qubits]
+        statuses = [(asked(f"learn the status of {each.name}", each.status), each) for each in large]
+        online = [pair for pair in statuses if pair[0].operational and pair[0].status_msg == "active"]
+        if not online:
+            raise InputError(
+                f"none of this account's devices with {qubits} qubits is online. Try again later."
+            )
+        return [device for _, device in sorted(online, key=lambda pair: pair[0].pending_jobs)]
+
+    def _devices(self, name: str | None = None) -> list[Any]:
+        listing = partial(self.service.backends, name)
+        return asked("list IBM's devices", partial(self._connection.strictly, listing))
 
 
-def is_network_fault(error: BaseException | None) -> bool:
-    """Whether trying again may help. Runtime wraps network errors in several of its own."""
-    if error is None:
-        return False
-    if isinstance(error, OSError) and getattr(error, "response", None) is None:
-        return True
-    if type(error) in (runtime().IBMRuntimeError, runtime().api.exceptions.RequestsApiError):
-        return not re.search(r"\b4(?!08|29)\d\d Client Error", str(error))
-    return is_network_fault(error.__cause__)
+def with_properties(device: Any) -> Any:
+    """They are otherwise fetched on first use, where a fault would not be retried."""
+    asked(f"fetch the properties of {device.name}", lambda: device.target)
+    return device
 
 
-def explained(action: str, error: Exception) -> SolverError:
-    if is_network_fault(error):
-        remedy = "Check the connection, then run again with --resume."
-    elif isinstance(error, runtime().IBMNotAuthorizedError):
-        remedy = "IBM refuses the token. Renew it, then run again with --resume."
-    else:
-        remedy = "Mend that, then run again with --resume."
-    return SolverError(f"could not {action}: {scrubbed(error)}. {remedy}")
-
-
-def retrying(call: Callable[[], Result]) -> Result:
-    """For calls that are harmless to repeat. Submitting a job is not one."""
-    for pause in PAUSES:
-        try:
-            return call()
-        except Exception as error:
-            if not is_network_fault(error):
-                raise
-        time.sleep(pause)
-    return call()
-
-
-def open_service() -> Any:
-    """The service, with the account from IBM's environment variables or saved-account file."""
+def _open_service(instance: str | None) -> Any:
+    opening = partial(runtime().QiskitRuntimeService, instance=instance)
     try:
-        service = retrying(runtime().QiskitRuntimeService)
-    except InputError:
-        raise
+        with quiet_client():
+            return transport.retrying(partial(transport.in_bounded_time, opening))
     except runtime().accounts.AccountNotFoundError:
-        raise InputError(f"no IBM account was found. {_SET_UP} ibm:fake_manila needs no account.") from None
+        raise NoAccount(f"no IBM account was found. {_SET_UP} ibm:fake_manila needs no account.") from None
     except Exception as error:
-        if is_network_fault(error):
+        if transport.is_network_fault(error):
             raise explained("reach IBM", error) from None
         raise InputError(f"IBM refused the token or the instance: {scrubbed(error)}. {_SET_UP}") from None
-    if not (service.active_account() or {}).get("instance"):
-        raise InputError(f"the IBM account names no instance, so IBM might pick a paid one. {_SET_UP}")
-    return service
-
-
-def find_device(service: Any, name: str, qubits: int) -> Any:
-    from qiskit.providers.exceptions import QiskitBackendNotFoundError
-
-    try:
-        try:
-            if name == "least-busy":
-                return retrying(lambda: service.least_busy(min_num_qubits=qubits, operational=True))
-            return retrying(lambda: service.backend(name))
-        except QiskitBackendNotFoundError:
-            known = [each.name for each in retrying(service.backends)]
-    except Exception as error:
-        raise explained("list IBM's devices", error) from None
-    if name == "least-busy":
-        raise InputError(f"none of this account's devices with {qubits} qubits is online. Try again later.")
-    raise unknown("IBM device", name, known)

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from qzombie.backends import Backend
 from qzombie.backends.protocol import MAX_FAMILIES
-from qzombie.backends.sampling import SamplingBackend, measured_qubits
+from qzombie.backends.sampling import FittingBackend, measured_qubits
 from qzombie.circuits.family import Family
 from qzombie.circuits.folding import folded
 from qzombie.common.arrays import Array
@@ -72,10 +72,10 @@ class MitigatingMeter(Meter):
 
     def _fitted(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
         """Folding comes after transpiling, where the backend lets that be seen."""
-        return self.backend.fit(circuits) if isinstance(self.backend, SamplingBackend) else list(circuits)
+        return self.backend.fit(circuits) if isinstance(self.backend, FittingBackend) else list(circuits)
 
     def _job(self, circuits: list[QuantumCircuit], parameters: list[Any], outcomes: int) -> Job:
-        if not isinstance(self.backend, SamplingBackend):
+        if not isinstance(self.backend, FittingBackend):
             return partial(self._in_turn, [Family(each) for each in circuits])
         run, loaded = self.backend.run, self.backend.load(circuits, parameters, self.shots is not None)
         return lambda angles: self._call(run, loaded, angles, (len(angles), len(circuits), outcomes))

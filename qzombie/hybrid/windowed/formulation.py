@@ -62,12 +62,16 @@ def _searched(kind: type[Cost], ansatz: Ansatz, compartments: int) -> Cost:
     return kind(SteeredAnsatz(ansatz, compartments + kind.extra_amplitudes), compartments)
 
 
+def widest_block(problem: Problem) -> int:
+    return int((MAX_BLOCK_VALUES / len(problem.names)) ** 0.5)
+
+
 def _check_block(problem: Problem, optimizer: Optimizer, block: int) -> None:
     """Each step of a block has a register and angles of its own."""
     if block > 1 and not getattr(optimizer, "batches", False):
         able = [each.name for each in OPTIMIZERS if getattr(each.build(), "batches", False)]
         raise InputError(f"--block needs an optimizer that batches. Use one of {', '.join(able)}.")
-    if block > (widest := int((MAX_BLOCK_VALUES / len(problem.names)) ** 0.5)):
+    if block > (widest := widest_block(problem)):
         raise InputError(
             f"a block of {block:,} steps is past the limit of {widest:,}. Use a smaller --block."
         )
