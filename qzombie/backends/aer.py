@@ -72,7 +72,7 @@ class AerBackend(SamplingBackend):
         renumber = {old: new for new, old in enumerate(used_qubits(fitted))}
         noise, options = noise_of(self.simulator), {}
         if self.device is not None:
-            options["noise_model"] = device_noise(self.device, renumber)
+            options["noise_model"] = device_noise(self.device, renumber, {g.name for c in fitted for g in c})
         elif noise:
             fitted, options["noise_model"] = (
                 [with_idle_noise(each, noise) for each in fitted],

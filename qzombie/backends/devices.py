@@ -1,6 +1,6 @@
 """IBM's devices as Qiskit describes them: finding a fake one, fitting a circuit on, and their noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -58,10 +58,11 @@ def fit_together(circuits: Sequence[QuantumCircuit], device: Any) -> list[Quantu
     return [*(fit_to_device(each, device, initial_layout(last)) for each in circuits[:-1]), last]
 
 
-def device_noise(device: Any, renumber: Mapping[int, int]) -> Any:
-    """The device's gate, relaxation and readout noise on a few qubits. All of it would be far slower."""
-    from qiskit_aer.noise import NoiseModel
+def device_noise(device: Any, renumber: Mapping[int, int], gates: Collection[str] | None = None) -> Any:
+    """Gate, relaxation and readout noise on a few qubits, for any `gates` named. All would be slow."""
     from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
+    from qzombie.backends.noise import FixedNoise
 
     whole = device.target
     original = {new: old for old, new in renumber.items()}
@@ -73,9 +74,9 @@ def device_noise(device: Any, renumber: Mapping[int, int]) -> Any:
             for qubits, value in whole[name].items()
             if qubits and set(qubits) <= set(renumber)
         }
-        if kept:
+        if kept and (gates is None or name in gates):
             part.add_instruction(whole.operation_from_name(name), kept, name=name)
-    noise = NoiseModel(basis_gates=[name for name in part.operation_names if "_" not in name])
+    noise = FixedNoise(basis_gates=[name for name in part.operation_names if "_" not in name])
     for name, qubits, error in basic_device_gate_errors(target=part):
         noise.add_quantum_error(error, name, qubits)
     for qubits, error in basic_device_readout_errors(target=part):

@@ -22,6 +22,17 @@ from qzombie.common.errors import InputError
 _FEW_QUBITS = 4
 
 
+class FixedNoise(NoiseModel):
+    """One that is not edited after its first use. Aer would otherwise write it out anew for every call."""
+
+    _written: dict[str, Any] | None = None
+
+    def to_dict(self, serializable: bool = False) -> dict[str, Any]:
+        if serializable and self._written is None:
+            self._written = super().to_dict(serializable=True)
+        return self._written if serializable and self._written else super().to_dict(serializable)
+
+
 class _Entry(NamedTuple):
     """`key` is the gate's name or label. Without `qubits`, it is on all that have none of their own."""
 
@@ -112,7 +123,7 @@ def with_idle_noise(circuit: QuantumCircuit, noise: NoiseModel) -> QuantumCircui
 
 def cut_down(noise: NoiseModel, renumber: Mapping[int, int]) -> NoiseModel:
     """The errors on a few qubits. Aer reads the whole model at each call, which for a chip takes seconds."""
-    part = NoiseModel()
+    part = FixedNoise()
     for key, qubits, error, is_readout in _entries(noise):
         arguments = [error] if is_readout else [error, key]
         if qubits is None:
