@@ -9,11 +9,13 @@ import threading
 import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import jwt
 import pytest
 from ibm_cloud import FREE, Cloud
+from ibm_cloud_sdk_core.token_managers import token_manager
 from qiskit_ibm_runtime.accounts import management
 from requests.adapters import HTTPAdapter
 from urllib3.util import Retry
@@ -91,7 +93,7 @@ class Server(Cloud):
     def on_token(self, body, **_):
         if parse_qs(body.decode()).get("apikey") != [TOKEN]:
             raise Refusal(400, "Provided API key could not be found.")
-        issued = int(time.time())
+        issued = int(self.now)
         token = jwt.encode({"iat": issued, "exp": issued + 3600}, "a key of thirty-two or more bytes.")
         return {"access_token": token, "refresh_token": "", "expires_in": 3600, "expiration": issued + 3600}
 
@@ -248,6 +250,7 @@ def serving(folder):
         patch.setenv("QISKIT_IBM_INSTANCE", FREE)
         patch.setattr(transport, "now", lambda: ibm.now)
         patch.setattr(transport, "pause", ibm.sleep)
+        patch.setattr(token_manager, "time", SimpleNamespace(time=lambda: ibm.now, sleep=ibm.sleep))
         patch.setattr(Retry, "sleep", lambda retry, response=None: ibm.sleep(retry.get_backoff_time()))
         try:
             yield ibm

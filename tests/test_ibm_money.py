@@ -151,7 +151,8 @@ def test_least_busy_passes_over_a_device_on_which_the_run_cannot_fit(cli, server
     )
     server.devices["ibm_quiet"].online = server.devices["ibm_fez"].online = False
     result = cli(f"{line} --max-qpu-seconds 40")
-    assert result.status == 2 and re.search(r"on no device: it would take \d+ s on ibm_miami", result.err)
+    assert result.status == 2 and "on no device" in result.err and "Expected cost on ibm_miami" in result.out
+    assert cli(f"{line} --max-qpu-seconds 40 --dry-run").status == 0
     server.quota = 40
     assert "the 40 s of quota left" in cli(line).err and not server.jobs
     server.devices["ibm_fez"].online = True
@@ -177,6 +178,11 @@ def test_a_rehearsal_has_the_noise_that_it_states(cli):
     )
     # An overlap of 1 is then seen as 0.925 at best.
     assert rehearse(scenario.replace(shots=100_000))[0].statistics.hybrid.measured_cost > 0.07
+    # Manila's best pair misreads 1.4% and 1.9% of the time, and each of its three CNOTs errs by about 0.6%.
+    (run,) = rehearse(
+        qzombie.load(HARDWARE).replace(end=0.2), get_backend("ibm:fake_manila", ibm_copies=1).candidates(2)[0]
+    )
+    assert 0.04 < run.terms.depolarization < 0.09
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5])

@@ -22,6 +22,12 @@ class Estimate(NamedTuple):
 
     chip: Chip | None
     runs: list[Rehearsal]
+    limit: float
+    limit_name: str
+
+    @property
+    def fits(self) -> bool:
+        return self.seconds <= self.limit
 
     @property
     def seconds(self) -> float:
@@ -29,30 +35,24 @@ class Estimate(NamedTuple):
 
 
 def estimate(scenario: Scenario, device: Any, cap: float) -> Estimate:
-    """On an IBM backend's device, or the first of the least busy ones on which the run fits."""
+    """On an IBM backend's device; or of the least busy ones, the first that fits or else the cheapest."""
     from qzombie.fractional.problem import make_problem
     from qzombie.hybrid.assembly import assemble
     from qzombie.runs.rehearsal import rehearse
 
     if device is None:
-        return Estimate(None, rehearse(scenario))
+        return Estimate(None, rehearse(scenario), cap, f"--max-qpu-seconds {cap:g}")
     qubits = assemble(make_problem(scenario, scenario.orders[0]), scenario.settings).formulation.family.qubits
-    name = backend_name(scenario.settings.backend)
-    is_free_to_choose = bool(device.account and name and name.device == LEAST_BUSY)
-    quota = device.account.quota_left() if is_free_to_choose else None
+    quota = device.account and device.account.quota_left()
+    limit = (cap, f"--max-qpu-seconds {cap:g}")
+    if quota is not None and quota < cap:
+        limit = (quota, f"the {quota:g} s of quota left")
     tried = []
     for chip in device.candidates(qubits):
-        tried.append(Estimate(chip, rehearse(scenario, chip)))
-        if not is_free_to_choose or tried[-1].seconds <= min(cap, cap if quota is None else quota):
+        tried.append(Estimate(chip, rehearse(scenario, chip), *limit))
+        if tried[-1].fits:
             return tried[-1]
-    costs = ", ".join(f"{each.seconds:.0f} s on {each.chip.device.name}" for each in tried if each.chip)
-    limit = (
-        f"--max-qpu-seconds {cap:g}" if quota is None or cap <= quota else f"the {quota:g} s of quota left"
-    )
-    raise InputError(
-        f"the run fits {limit} on no device: it would take {costs}. Shorten it or raise the limit, or name a "
-        "device to run as far as the limit allows. Nothing was submitted."
-    )
+    return min(tried, key=lambda each: each.seconds)
 
 
 def for_dry_run(scenario: Scenario) -> Any:
@@ -78,12 +78,11 @@ def for_dry_run(scenario: Scenario) -> Any:
     return device
 
 
-def show(found: Estimate, cap: float) -> bool:
+def show(found: Estimate) -> bool:
     """Returns whether every order's rehearsal converged."""
-    from qzombie.runs.rehearsal import DEPOLARIZATION
-
+    plan, _, depolarization = found.runs[0].terms
     place = found.chip.device.name if found.chip else "a device, by IBM's rule of thumb"
-    say(f"Expected cost on {place}, from a simulated rehearsal with {DEPOLARIZATION:.0%} depolarization:")
+    say(f"Expected cost on {place}, from a simulated rehearsal with {depolarization:.0%} depolarization:")
     rows = [[run_label(run.statistics), run.jobs, run.shots, round(run.seconds)] for run in found.runs]
     total = [
         "total",
@@ -92,12 +91,11 @@ def show(found: Estimate, cap: float) -> bool:
         round(found.seconds),
     ]
     print_table(["order", "jobs", "shots", "processor seconds"], [*rows, total])
-    if plan := found.runs[0].plan:
-        copies = f", on up to {plan.copies} copies side by side" * (plan.copies > 1)
-        say(f"{plan.block} step(s) a block and {plan.shots} shots a circuit{copies}.")
-    if found.seconds > cap:
+    copies = f", on up to {plan.copies} copies side by side" * (plan.copies > 1)
+    say(f"{plan.block} step(s) a block and {plan.shots} shots a circuit{copies}.")
+    if not found.fits:
         note(
-            f"warning: that is above --max-qpu-seconds {cap:g}, where the run would stop. "
+            f"warning: that is above {found.limit_name}, where the run would stop. "
             "experiments/hardware.toml spends far less, with --cost amplitudes, --block auto and a "
             "larger --tol."
         )

@@ -31,8 +31,7 @@ def execute(args: Namespace) -> int:
     if stored and stored.get("finished"):
         say(f"The run in {folder.path} has already finished.")
         status = _summarize(list(map(Statistics.from_dict, stored["runs"])), folder.path)
-        with folder.claimed():
-            spending.settle_finished(scenario, folder.jobs)
+        spending.settle_finished(folder)
         return status
     # Everything that can be refused is refused before the folder is touched.
     for order in scenario.orders:

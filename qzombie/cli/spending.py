@@ -12,13 +12,14 @@ from qzombie.cli.terminal import note, printable, say
 from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
 from qzombie.parts.backends import LEAST_BUSY, backend_name
+from qzombie.runs.folder import RunFolder
 
 
 def dry_run(scenario: Scenario) -> int:
     if not scenario.settings.chosen_method.uses_circuits:
         raise InputError("--dry-run estimates the cost of --method vqa on a device. Leave it out here.")
     device = for_dry_run(scenario)
-    has_converged = show(estimate(scenario, device, _cap(scenario)), _cap(scenario))
+    has_converged = show(estimate(scenario, device, _cap(scenario)))
     if device and device.account:
         say(f"It would run under {device.account.describe()}.")
     say("Dry run: nothing was submitted.")
@@ -44,7 +45,12 @@ def open_device(scenario: Scenario, jobs: Path, yes: bool, fresh: bool) -> Any:
     )
     if place == LEAST_BUSY or (fresh and not yes):
         found = estimate(scenario, device, cap)
-        show(found, cap)
+        show(found)
+        if place == LEAST_BUSY and not found.fits:
+            raise InputError(
+                f"the run fits {found.limit_name} on no device. Shorten it or raise that limit, or name a "
+                "device, to run as far as the limit allows. Nothing was submitted."
+            )
         device.choose(found.chip)
         place = device.device_name
     target = f"{place} under {device.account.describe()}"
@@ -82,21 +88,29 @@ def report_spent(device: Any) -> None:
             f"s. IBM has yet to settle {len(unsettled)} submission(s): --resume asks for the final figure."
         )
     else:
-        say(f"Processor time used on {device.device_name}: {round(spent, 1):g} s.")
+        _say_used(device.device_name, spent)
 
 
-def settle_finished(scenario: Scenario, jobs: Path) -> None:
+def settle_finished(folder: RunFolder) -> None:
     """Ask IBM about a finished run's last jobs, if it had not settled them. Nothing is submitted."""
-    name = backend_name(scenario.settings.used().get("backend"))
+    name, ledger = backend_name(folder.scenario.settings.used().get("backend")), Ledger(folder.jobs)
     if not (name and name.is_paid):
         return
+    if not ledger.open_keys():
+        _say_used(ledger.read("device").get("name", name.device), ledger.spent)
+        return
     try:
-        device = _metered(scenario, jobs)
+        device = _metered(folder.scenario, folder.jobs)
     except (InputError, SolverError) as error:
         note(f"note: its use of processor time cannot be settled now: {error}")
         return
-    device.close()
+    with folder.claimed():
+        device.close()
     report_spent(device)
+
+
+def _say_used(device: str, seconds: float) -> None:
+    say(f"Processor time used on {device}: {round(seconds, 1):g} s.")
 
 
 def _cap(scenario: Scenario) -> float:

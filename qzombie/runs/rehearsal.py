@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qzombie.backends.ibm.prices import SECONDS_PER_JOB, Plan, RuleOfThumb, Tariff, Wish
+from qzombie.backends.ibm.prices import SECONDS_PER_JOB, Plan, Terms, Wish, by_rule_of_thumb
 from qzombie.backends.native import NativeBackend
 from qzombie.backends.protocol import DEFAULT_SHOTS
 from qzombie.circuits.family import Family
@@ -19,7 +19,7 @@ from qzombie.solving.solve import attempt
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-DEPOLARIZATION = 0.1
+    from qzombie.backends.ibm.chip import Chip
 
 
 class DepolarizedBackend:
@@ -44,35 +44,40 @@ class DepolarizedBackend:
 class _Priced(DepolarizedBackend):
     """Plans its jobs as the device's backend would, and adds up the seconds of their shots."""
 
-    plan: Plan | None = None
+    terms: Terms
 
-    def __init__(self, tariff: Tariff) -> None:
-        super().__init__(DEPOLARIZATION)
-        self._tariff, self._is_alone, self.shot_seconds = tariff, False, 0.0
+    def __init__(self, chip: Chip | None) -> None:
+        super().__init__(0.0)
+        self._chip, self.shot_seconds = chip, 0.0
 
     def plan_jobs(self, wish: Wish) -> Plan:
-        self.plan, self._is_alone = self._tariff.plan(wish), wish.is_alone
-        return self.plan
+        self.terms = self._chip.terms(wish) if self._chip else by_rule_of_thumb(wish)
+        self._share = self.terms.depolarization
+        return self.terms.plan
 
     def measure_family(self, family: Family, angles: Array, shots: int | None, seed: int) -> Array:
-        self.shot_seconds += self._tariff.quote(family, len(angles), shots or DEFAULT_SHOTS, self._is_alone)
+        shots = shots or DEFAULT_SHOTS
+        if self._chip and self.terms.plan.copies > 1:
+            self.shot_seconds += self._chip.quote(family, len(angles), shots)
+        else:
+            self.shot_seconds += len(family) * len(angles) * shots * self.terms.shot_seconds
         return super().measure_family(family, angles, shots, seed)
 
 
 class Rehearsal(NamedTuple):
     statistics: Statistics
-    plan: Plan | None
+    terms: Terms
     jobs: int
     shots: int
     seconds: float
 
 
-def rehearse(scenario: Scenario, tariff: Tariff | None = None) -> list[Rehearsal]:
-    return [_at_order(scenario, order, tariff or RuleOfThumb()) for order in scenario.orders]
+def rehearse(scenario: Scenario, chip: Chip | None = None) -> list[Rehearsal]:
+    return [_at_order(scenario, order, chip) for order in scenario.orders]
 
 
-def _at_order(scenario: Scenario, order: Order, tariff: Tariff) -> Rehearsal:
-    backend = _Priced(tariff)
+def _at_order(scenario: Scenario, order: Order, chip: Chip | None) -> Rehearsal:
+    backend = _Priced(chip)
     statistics = attempt(scenario.replace(backend=backend), order, check=False).statistics
     jobs, shots = (statistics.hybrid.jobs, statistics.hybrid.shots) if statistics.hybrid else (0, 0)
-    return Rehearsal(statistics, backend.plan, jobs, shots, SECONDS_PER_JOB * jobs + backend.shot_seconds)
+    return Rehearsal(statistics, backend.terms, jobs, shots, SECONDS_PER_JOB * jobs + backend.shot_seconds)

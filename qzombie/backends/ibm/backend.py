@@ -120,7 +120,7 @@ class IbmBackend(FittingBackend):
         if "plans" not in entry:  # Release 0.1 had one default.
             return Plan(wish.shots or DEFAULT_SHOTS, wish.block)
         if label not in entry["plans"]:
-            self._ledger.write("device", plans=entry["plans"] | {label: chip.plan(wish)})
+            self._ledger.write("device", plans=entry["plans"] | {label: chip.terms(wish).plan})
         return Plan(*self._ledger.read("device")["plans"][label])
 
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:

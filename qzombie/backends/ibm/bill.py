@@ -88,13 +88,7 @@ class Bill:
         return [each["seconds"] / each["estimate"] for each in known if each["seconds"]]
 
     def _open(self) -> list[str]:
-        """Those that are unsettled, or that may still have a twin. Release 0.1 left no such marks."""
-        entries = self.ledger.entries.items() if self.service else ()
-        return [
-            key
-            for key, each in entries
-            if each.get("tag") and not (each.get("settled") and each.get("listed"))
-        ]
+        return self.ledger.open_keys() if self.service else []
 
     def _ask_about_all(self) -> None:
         """The newest first. After a few faults IBM is taken to be out of reach for now."""

@@ -1,6 +1,7 @@
 """One device: where a run's circuits lie on it, and what a shot of them costs."""
 
 import logging
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,9 +10,9 @@ import rustworkx
 from qiskit import QuantumCircuit
 
 from qzombie.backends.devices import fit_to_device, initial_layout
-from qzombie.backends.ibm.copies import Packing, Site, find_sites
+from qzombie.backends.ibm.copies import Packing, Site, find_sites, mean_error
 from qzombie.backends.ibm.naming import marked
-from qzombie.backends.ibm.prices import HERON_DELAY, Plan, Wish, cheapest_plan, shot_seconds
+from qzombie.backends.ibm.prices import HERON_DELAY, Terms, Wish, cheapest_plan, shot_seconds
 from qzombie.backends.protocol import MAX_FAMILIES
 from qzombie.circuits.family import Family
 from qzombie.circuits.standard import placement, used_qubits
@@ -68,14 +69,19 @@ class Chip:
         own = used_qubits(fitted)
         return Arrangement(fitted, [dict(zip(own, own, strict=True))], shot_seconds(self._rep_delay, length))
 
-    def plan(self, wish: Wish) -> Plan:
-        arranged = self.arranged(wish.family)
-        return cheapest_plan(wish, arranged.shot_seconds, 1 if wish.is_alone else len(arranged.sites))
+    def terms(self, wish: Wish) -> Terms:
+        circuits, sites, seconds = self.arranged(wish.family)
+        sites = sites[:1] if wish.is_alone else sites
+        # Some uniform outcomes are right by chance, so it takes more of them to be wrong as often.
+        wrong = -math.expm1(-mean_error(circuits, self.device.target, sites))
+        return Terms(
+            cheapest_plan(wish, seconds, len(sites)), seconds, min(wrong / (1 - 0.5**wish.family.qubits), 1)
+        )
 
-    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
+    def quote(self, family: Family, rows: int, shots: int) -> float:
+        """The seconds of one job's shots."""
         arranged = self.arranged(family)
-        packing = Packing.of([rows] * len(family), shots, 1 if is_alone else len(arranged.sites))
-        return packing.executions * arranged.shot_seconds
+        return Packing.of([rows] * len(family), shots, len(arranged.sites)).executions * arranged.shot_seconds
 
     def _arranged(self, family: Family) -> Arrangement:
         single = self.alone(self.fit(family.circuits))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from qzombie.common.arrays import Array, Indices
 
 # For each physical qubit of the circuit as it was transpiled, the one that a copy uses.
 Site = dict[int, int]
+_Gates = list[tuple[str, tuple[int, ...]]]
 
 _MAX_CANDIDATES = 5000
 # A copy's summed error may be this many times the first one's, or this much more if that is more.
@@ -24,13 +26,8 @@ _WORSE_BY_FACTOR, _WORSE_BY = 2.0, 0.04
 def find_sites(fitted: Sequence[QuantumCircuit], target: Any) -> list[Site]:
     """The circuits' own qubits, and then the best others that have the same gates. None touches another."""
     own = used_qubits(fitted)
-    gates = [[(g.name, places(each, g)) for g in each.data if g.name not in PAUSES] for each in fitted]
-
-    def error(site: Site) -> float:
-        return max(
-            sum(_error(target, name, tuple(site[q] for q in on)) for name, on in each) for each in gates
-        )
-
+    gates = _gates(fitted)
+    error = partial(_summed_error, gates, target)
     chip = target.build_coupling_map()
     if chip is None:
         return [dict(zip(own, own, strict=True))]
@@ -50,6 +47,22 @@ def find_sites(fitted: Sequence[QuantumCircuit], target: Any) -> list[Site]:
             # An idle qubit between two copies keeps most crosstalk away.
             taken.update(near for qubit in site.values() for near in (qubit, *graph.neighbors(qubit)))
     return sites
+
+
+def mean_error(fitted: Sequence[QuantumCircuit], target: Any, sites: Sequence[Site]) -> float:
+    """Over the copies, of the sum of the errors of the noisiest circuit's gates and measurements."""
+    gates = _gates(fitted)
+    return sum(_summed_error(gates, target, site) for site in sites) / len(sites)
+
+
+def _gates(fitted: Sequence[QuantumCircuit]) -> list[_Gates]:
+    return [[(g.name, places(each, g)) for g in each.data if g.name not in PAUSES] for each in fitted]
+
+
+def _summed_error(circuits: list[_Gates], target: Any, site: Site) -> float:
+    return max(
+        sum(_error(target, name, tuple(site[q] for q in on)) for name, on in each) for each in circuits
+    )
 
 
 def _error(target: Any, name: str, qubits: tuple[int, ...]) -> float:

@@ -50,3 +50,12 @@ class Ledger:
             for key, each in entries
             if each.get("tag") and each["seconds"] and not each.get("settled")
         }
+
+    def open_keys(self) -> list[str]:
+        """Of the entries that are unsettled, or may still have a twin. Release 0.1 marked none as closed."""
+        entries = self.entries.items()
+        return [
+            key
+            for key, each in entries
+            if each.get("tag") and not (each.get("settled") and each.get("listed"))
+        ]

@@ -1,7 +1,7 @@
 """What IBM charges, and the shots and blocks that make a run cheapest at that price."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from qzombie.backends.protocol import DEFAULT_SHOTS
 from qzombie.circuits.family import Family
@@ -46,21 +46,18 @@ class Plan(NamedTuple):
     copies: int = 1
 
 
-class Tariff(Protocol):
-    def plan(self, wish: Wish) -> Plan: ...
+class Terms(NamedTuple):
+    """What a rehearsal needs of a device. Its noise is taken as that share of uniform outcomes."""
 
-    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
-        """The seconds of one job's shots."""
+    plan: Plan
+    shot_seconds: float
+    depolarization: float
 
 
-class RuleOfThumb:
-    """One copy on a Heron device."""
-
-    def plan(self, wish: Wish) -> Plan:
-        return cheapest_plan(wish, shot_seconds(HERON_DELAY), 1)
-
-    def quote(self, family: Family, rows: int, shots: int, is_alone: bool) -> float:
-        return len(family) * rows * shots * shot_seconds(HERON_DELAY)
+def by_rule_of_thumb(wish: Wish) -> Terms:
+    """One copy on a noisy Heron device."""
+    seconds = shot_seconds(HERON_DELAY)
+    return Terms(cheapest_plan(wish, seconds, 1), seconds, 0.1)
 
 
 def cheapest_plan(wish: Wish, seconds_a_shot: float, copies: int) -> Plan:
