@@ -208,6 +208,7 @@ class Cloud:
         limit = request.get("cost", 10_800)
         if group:
             group.jobs.append(job)
+        if group and group.mode == "dedicated":  # A batch that closes lets its running job end.
             limit = max(0, min(limit, min(each.start for each in kept(group)) + group.lifetime - start))
         if job.seconds > limit:
             job.seconds, job.fate = limit, "too long"

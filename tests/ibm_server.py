@@ -246,6 +246,7 @@ def serving(folder):
         patch.setenv(
             "USAGE_DATA_OPT_OUT", "True"
         )  # Otherwise the client reads the whole stack at each request.
+        patch.setattr("requests.sessions.get_environ_proxies", lambda *address, **options: {})
         patch.setenv("QISKIT_IBM_TOKEN", TOKEN)
         patch.setenv("QISKIT_IBM_INSTANCE", FREE)
         patch.setattr(transport, "now", lambda: ibm.now)

@@ -42,6 +42,13 @@ def test_the_cap_holds_when_the_use_lags_and_is_far_above_the_estimate(cli, serv
     assert sum(job.fate == "done" for job in server.jobs) == jobs_counted()
 
 
+def test_a_job_that_passes_the_users_own_limit_is_not_paid_for_again(server):
+    server.price = 4
+    with pytest.raises(SolverError, match="ran too long"):
+        device(ibm_options={"max_execution_time": 5}).measure(CIRCUIT, FLIPS, 10, 0)
+    assert (len(server.jobs), server.bill) == (1, 5)
+
+
 def test_use_that_is_not_settled_is_said_to_be_so_and_asked_for_again(cli, server):
     server.usage_lag = 5000
     most = re.search(r"0 s so far, and at most (\d+) s", cli(REAL).out)[1]

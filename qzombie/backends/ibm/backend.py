@@ -78,6 +78,7 @@ class IbmBackend(FittingBackend):
             self._copies = None if ibm_copies is None else values.whole(ibm_copies, 1, 1000)
         mode = MODES[values.choice(ibm_mode, "ibm_mode", MODES)]
         self._options, self._has_options = options.sampler_options(ibm_options or {}), bool(ibm_options)
+        self._own_limit = self._options.max_execution_time or self._options.environment.max_execution_time
         self._name, self.account = name, None if is_fake(name) else Account()
         # An unknown name is refused now. The least busy device is chosen once the circuit's size is known.
         self._device = None if name == LEAST_BUSY else self._find(name)
@@ -253,14 +254,13 @@ class IbmBackend(FittingBackend):
         ]
         submit = partial(self._submit, [pub for each in wide for pub in as_pubs(*each)], packing.shots)
         assert self.account
-        jobs = Jobs(self.account, self.bill, self._mode)
+        jobs = Jobs(self.account, self.bill, self._mode, has_own_limit=bool(self._own_limit))
         return jobs.fetch(key, self._device, estimate, {"packing": packing}, submit, read)
 
     def _submit(self, pubs: list[Any], shots: int, runner: Any, tag: str, limit: int) -> Any:
         chosen = self._options.model_copy(deep=True)
         chosen.environment.job_tags = [*chosen.environment.job_tags, tag]
-        own_limit = chosen.max_execution_time or chosen.environment.max_execution_time
-        chosen.max_execution_time = min(limit, own_limit or MAX_JOB_SECONDS)
+        chosen.max_execution_time = min(limit, self._own_limit or MAX_JOB_SECONDS)
         return runtime().Sampler(runner, chosen).run(pubs, shots=shots)
 
 

@@ -7,6 +7,7 @@ limit, and the limits never add up to more than the cap. So neither can the bill
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from qzombie.backends.ibm import transport
@@ -29,6 +30,7 @@ class Bill:
         self.service, self.ledger, self.cap = service, ledger, cap
         # The entry of the session that this process has open.
         self.in_use: str | None = None
+        self._job = cache(lambda name: service.job(name))
 
     def expected(self, estimate: float) -> float:
         """By how far the settled jobs were above their estimates, at the worst."""
@@ -72,7 +74,7 @@ class Bill:
             if (until() if until else not self._open()) or transport.now() + seconds > deadline:
                 return
             transport.pause(seconds)
-            seconds = min(2 * seconds, 10.0)
+            seconds = min(2 * seconds, 20.0)
 
     def set_aside(self, key: str) -> None:
         """Free `key` for a new job. Its last one stays on the bill, and is cancelled if it has yet to run."""
@@ -112,16 +114,22 @@ class Bill:
         if not entry.get("id") or entry.get("settled"):
             return
         try:
-            job = self.service.job(entry["id"])
-        except transport.runtime().RuntimeJobNotFound:
-            if self._is_old(entry):  # Nothing more can be learnt, so the cautious figure stands.
-                self.ledger.write(key, settled=True, estimate=None)
+            job = self._job(entry["id"])
+            usage = job.metrics().get("usage") or {}
+        except Exception as error:
+            is_gone = (
+                isinstance(error, transport.runtime().RuntimeJobNotFound)
+                or transport.refusal_code(error) == 404
+            )
+            if not (is_gone and self._is_old(entry)):
+                raise
+            # Nothing more can be learnt, so the cautious figure stands.
+            self.ledger.write(key, settled=True, estimate=None)
             return
-        if key.startswith("stray-"):
+        if key.startswith("stray-") and usage.get("status", "pending") == "pending":
             with suppress(Exception):  # It may have just ended.
                 if not job.in_final_state():
                     job.cancel()
-        usage = job.metrics().get("usage") or {}
         if usage.get("status", "pending") != "pending":
             used = float(usage.get("qpu_charge_time_seconds") or 0)
             self.ledger.write(key, settled=True, seconds=0.0 if entry.get("in_session") else used)

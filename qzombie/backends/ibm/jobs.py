@@ -28,9 +28,11 @@ class _Lost(Exception):
 
 
 class Jobs:
-    def __init__(self, account: Account, bill: Bill, mode: JobMode) -> None:
+    """`has_own_limit` says that the user's options limit each job too."""
+
+    def __init__(self, account: Account, bill: Bill, mode: JobMode, has_own_limit: bool) -> None:
         self._account, self._service, self._bill, self._mode = account, account.service, bill, mode
-        self._ledger = bill.ledger
+        self._ledger, self._has_own_limit = bill.ledger, has_own_limit
 
     def fetch(
         self,
@@ -61,7 +63,7 @@ class Jobs:
         if self._mode.has_closed():
             self._mode.close()
             return True
-        if _RAN_TOO_LONG in fate:
+        if _RAN_TOO_LONG in fate and not self._has_own_limit:
             self._bill.settle(60.0, until=lambda: not self._bill.unsettled())
             return True
         return False
@@ -87,7 +89,9 @@ class Jobs:
             if found := asked(
                 "learn whether the last job arrived", lambda: self._service.jobs(job_tags=[tag])
             ):
-                self._ledger.write(key, id=found[-1].job_id(), settled=False, listed=False)
+                # It may have been written off, as never having arrived.
+                held = self._ledger.read(key).get("limit", self._ledger.read(key)["seconds"])
+                self._ledger.write(key, id=found[-1].job_id(), settled=False, listed=False, seconds=held)
                 return found[-1]
         self._bill.set_aside(key)
         return None
@@ -151,7 +155,7 @@ class Jobs:
                 self._account.require_quota(0.0)
                 quota_due += _QUOTA_POLL
             transport.pause(seconds)
-            seconds = min(1.3 * seconds, _LONGEST_POLL)
+            seconds = min(1.5 * seconds, _LONGEST_POLL)
 
     def _has_ended(self, job: Any) -> bool:
         try:
