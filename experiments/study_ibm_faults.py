@@ -32,7 +32,10 @@ def main() -> None:
         runs = [one(0)]
     else:
         with local_pool(core_count()) as pool:
-            runs = list(pool.map(one, range(200)))
+            runs = []
+            for run in pool.map(one, range(200)):
+                print(len(runs), *run.values(), file=sys.stderr, flush=True)
+                runs.append(run)
     checks = {
         "the bill never passed the cap": lambda run: run["overrun"] <= 1e-9,
         "the reported use equals the bill": lambda run: (
@@ -53,7 +56,7 @@ def main() -> None:
         for key in ("commands", "cap_stops", "faults", "jobs", "jobs_used")
     )
     print(
-        f"In all: {totals}. The closest bill was {-max(run['overrun'] for run in runs):.2f} s below its cap."
+        f"In all: {totals}. The closest bill was {0 - max(run['overrun'] for run in runs):.2f} s below its cap."
     )
     if any(failing.values()):
         sys.exit(1)

@@ -106,6 +106,16 @@ def test_studies_run(name, monkeypatch):
     assert Path(f"results/{name}.png").stat().st_size > 10_000
 
 
+@pytest.mark.parametrize(
+    ("name", "text"), [("devices", "processor seconds"), ("ibm_faults", "In 1 of 1 runs")]
+)
+def test_studies_of_hardware_run(name, text, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    monkeypatch.setattr(sys, "argv", [name, "--quick"])
+    runpy.run_path(str(ROOT / f"experiments/study_{name}.py"), run_name="__main__")
+    assert text in capsys.readouterr().out
+
+
 def test_every_flag_model_and_public_name_is_documented():
     text = {page.stem: page.read_text() for page in PAGES}
     for command in build_parser()._subparsers._group_actions[0].choices.values():
