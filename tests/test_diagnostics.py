@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 import pennylane as qml
 import pytest
-from helpers import model
+from helpers import ROOT, model
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import Statevector, partial_trace, purity
@@ -179,6 +179,12 @@ def test_the_command(cli):
         and again.err.count("layers has no effect") == 1
         and not list(Path("o").glob("*.png"))
     )
+
+
+def test_qubits_that_a_fixed_circuit_cannot_take_are_named(cli):
+    line = f"diagnose sizr --backend native {SMALL} --no-report --ansatz "
+    assert "qubits has no effect" in cli(f"{line}{ROOT}/circuits/tree-2q.qasm").err
+    assert "no effect" not in cli(f"{line}tree").err
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """All the diagnostics of one scenario, as `qzombie diagnose` gives them."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -48,20 +49,22 @@ def diagnose(
 ) -> Diagnosis:
     settings, cost = scenario.settings, StepCost(scenario, t)
     ansatz = cost.ansatz
-    variance = gradient_variance(
-        settings.used()["ansatz"],
-        qubits=qubits,
-        layers=depths,
-        entanglement=None if "entanglement" in settings.unread() else scenario.solver.get("entanglement"),
-        scenario=scenario,
-        t=t,
-        samples=samples,
-        seed=settings.seed,
-    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        variance = gradient_variance(
+            settings.used()["ansatz"],
+            qubits=qubits,
+            layers=depths,
+            entanglement=None if "entanglement" in settings.unread() else scenario.solver.get("entanglement"),
+            scenario=scenario,
+            t=t,
+            samples=samples,
+            seed=settings.seed,
+        )
     return Diagnosis(
         scan_plane(scenario, cost, axes, points),
         expressibility_of(ansatz, _STATES, settings.seed),
         entanglement_of(ansatz, _STATES, settings.seed),
         variance,
-        cost.warnings,
+        [*cost.warnings, *(str(each.message) for each in caught if each.category is UserWarning)],
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -109,6 +110,8 @@ def gradient_variance(
     model = None if scenario is None else at_one_order(scenario, {})
     grid, rows = list(_grid(ansatz, qubits, layers, entanglement)), []
     warn_of_unread(ansatz, grid[0][1].qubits, None, entanglement, stacklevel=3)
+    if qubits is not QUBITS and {each.qubits for _, each in grid} != set(np.atleast_1d(qubits).astype(int)):
+        warnings.warn("qubits has no effect with an ansatz of fixed size.", stacklevel=2)
     for depth, each in grid:
         points = random_angles(each, count, rng)
         slopes = dict(zip(("global", "local"), _plain_slopes(each, points), strict=True))
