@@ -55,9 +55,8 @@ def main() -> None:
         f"{key} {sum(run[key] for run in runs)}"
         for key in ("commands", "cap_stops", "faults", "jobs", "jobs_used")
     )
-    print(
-        f"In all: {totals}. The closest bill was {0 - max(run['overrun'] for run in runs):.2f} s below its cap."
-    )
+    closest = 0 - max(run["overrun"] for run in runs)
+    print(f"In all: {totals}. The closest bill was {closest:.2f} s below its cap.")
     if any(failing.values()):
         sys.exit(1)
 
