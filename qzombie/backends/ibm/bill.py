@@ -130,6 +130,7 @@ class Bill:
             with suppress(Exception):  # It may have just ended.
                 if not job.in_final_state():
                     job.cancel()
+                    usage = job.metrics().get("usage") or {}
         if usage.get("status", "pending") != "pending":
             used = float(usage.get("qpu_charge_time_seconds") or 0)
             self.ledger.write(key, settled=True, seconds=0.0 if entry.get("in_session") else used)
