@@ -6,7 +6,7 @@ from typing import Any
 from qzombie.backends.paid import refuse_paid, refuse_paid_name
 from qzombie.backends.protocol import Backend
 from qzombie.circuits.qiskit_import import load_qiskit
-from qzombie.common.errors import InputError, shown, unknown
+from qzombie.common.errors import InputError, require_instance, shown, unknown
 from qzombie.parts.backends import BACKENDS, BackendName, backend_forms, backend_name
 
 
@@ -55,8 +55,7 @@ def _named(name: BackendName, free: bool) -> Backend:
 def _adopted(choice: Any, free: bool) -> Backend:
     if isinstance(choice, str):
         raise unknown("backend", choice, backend_forms())
-    if isinstance(choice, type):
-        raise InputError(f"backend: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
+    require_instance("backend", choice)
     kind = next((kind for kind in BACKENDS if kind.adopts(choice)), None)
     # IBM's devices ask the service about any attribute that they lack.
     if hasattr(type(choice) if kind else choice, "measure"):

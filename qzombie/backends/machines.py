@@ -14,7 +14,7 @@ from qiskit_aer.noise import NoiseModel
 from qzombie.backends.devices import fit_together
 from qzombie.backends.noise import fit_to_noise
 from qzombie.circuits.lowering import in_plain_gates
-from qzombie.circuits.standard import places, standard_gates
+from qzombie.circuits.standard import alone, places, standard_gates
 
 # Aer finds a gate's errors by its label, if it has one.
 _NOISELESS = "qzombie_noiseless"
@@ -57,9 +57,7 @@ def as_aer_runs_it(
         if not (gate.is_standard_gate() and (is_unbindable or gate.name not in known)):
             result.append(gate)
             continue
-        alone = QuantumCircuit(len(gate.qubits))
-        alone.append(gate.operation, alone.qubits)
-        for piece in (pieces := in_plain_gates(alone)).data:
+        for piece in (pieces := in_plain_gates(alone(gate.operation))).data:
             operation = piece.operation.to_mutable()
             operation.label = _NOISELESS
             result.append(operation, [gate.qubits[place] for place in places(pieces, piece)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from qzombie.circuits.standard import in_standard_gates, places
+from qzombie.circuits.standard import alone, in_standard_gates, places
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -28,27 +28,19 @@ def folded(circuit: QuantumCircuit) -> QuantumCircuit:
         if each.name in ("barrier", "measure"):
             continue
         qubits = places(circuit, each)
-        for part in (_undoing(each.operation), _alone(each.operation)):
+        for part in (_undoing(each.operation), alone(each.operation)):
             if is_guarded:
                 result.barrier(qubits)
             result.compose(part, qubits, inplace=True)
     return result
 
 
-def _alone(gate: Any) -> QuantumCircuit:
-    from qiskit import QuantumCircuit
-
-    circuit = QuantumCircuit(gate.num_qubits)
-    circuit.append(gate, circuit.qubits)
-    return circuit
-
-
 def _undoing(gate: Any) -> QuantumCircuit:
     if gate.name not in _UNDONE_BETWEEN:
         inverse = gate.inverse().to_mutable()
         inverse.label = gate.label
-        return in_standard_gates(_alone(inverse))
+        return in_standard_gates(alone(inverse))
     name, *angles = _UNDONE_BETWEEN[gate.name]
-    flip = (alone := _alone(gate)).copy_empty_like()
+    flip = (single := alone(gate)).copy_empty_like()
     getattr(flip, name)(*angles, 0)
-    return flip.compose(alone).compose(flip)
+    return flip.compose(single).compose(flip)

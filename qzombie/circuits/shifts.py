@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qzombie.circuits.lowering import GATES, Harmonics, lower
-from qzombie.circuits.standard import standard_gates
+from qzombie.circuits.standard import alone, standard_gates
 from qzombie.common.arrays import Array
 
 if TYPE_CHECKING:
@@ -67,13 +67,10 @@ class ShiftRule:
 
 @cache
 def _harmonics(name: str, place: int) -> Harmonics:
-    from qiskit import QuantumCircuit
-
     if name in _ONE_FREQUENCY:
         return Harmonics(1.0, 1)
     gate = standard_gates()[name]
-    alone = QuantumCircuit(gate.num_qubits)
-    alone.append(gate, alone.qubits)
-    found = lower(alone).angles.harmonics[list(alone.parameters).index(gate.params[place])]
+    single = alone(gate)
+    found = lower(single).angles.harmonics[list(single.parameters).index(gate.params[place])]
     assert found, f"{name} has no short series"
     return found

@@ -40,6 +40,13 @@ def empty_circuit(qubits: int, physical: Sequence[int] | None, name: str | None 
     return QuantumCircuit(qubits, name=name, metadata={_PLACEMENT: list(physical)} if physical else {})
 
 
+def alone(gate: Any) -> QuantumCircuit:
+    """A circuit of that one gate."""
+    circuit = empty_circuit(gate.num_qubits, None)
+    circuit.append(gate, circuit.qubits)
+    return circuit
+
+
 def in_standard_gates(circuit: QuantumCircuit) -> QuantumCircuit:
     """A copy with composite gates opened, and without its final measurements."""
     gates = circuit.remove_final_measurements(inplace=False) if circuit.num_clbits else circuit
@@ -72,13 +79,9 @@ def _without_default_label(operation: Any) -> Any:
 
 
 def _definition(operation: Any) -> QuantumCircuit:
-    from qiskit import QuantumCircuit
-
     if (definition := getattr(operation, "definition", None)) is not None:
         return definition
-    alone = QuantumCircuit(operation.num_qubits)
-    alone.append(operation, alone.qubits)
-    return translated(alone, ("u", "cx"))
+    return translated(alone(operation), ("u", "cx"))
 
 
 def translated(circuit: QuantumCircuit, basis: Sequence[str], **options: Any) -> QuantumCircuit:

@@ -22,9 +22,10 @@ def traced(build: Callable[[Array], QuantumCircuit], parameters: Sequence[Any]) 
     """`build(values)` gives standard gates. Each angle must be a constant plus multiples of the values."""
     base, elsewhere = some_values((2, len(parameters))) * [[1], [-7]]
     circuit = build(base)
+    outline = _outline(circuit)
 
     def angles_at(values: Array) -> Array:
-        if _outline(other := build(values)) != _outline(circuit):
+        if _outline(other := build(values)) != outline:
             raise InputError(f"its gates change with the values of its parameters. {_REMEDY}")
         return _angles(other)
 

@@ -82,7 +82,7 @@ def report_spent(device: Any) -> None:
     if device.account is None:
         say(f"Simulated {device.device_name}. On a device: about {spent:.0f} s of processor time.")
     elif unsettled := device.bill.unsettled():
-        settled = spent - sum(entry["seconds"] for entry in unsettled.values())
+        settled = spent - device.bill.held()
         say(
             f"Processor time used on {device.device_name}: {settled:.0f} s so far, and at most {spent:.0f} "
             f"s. IBM has yet to settle {len(unsettled)} submission(s): --resume asks for the final figure."

@@ -65,6 +65,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {shown(name)}.{hint} Known: {listed or 'none'}.")
 
 
+def require_instance(setting: str, choice: object) -> None:
+    if isinstance(choice, type):
+        raise InputError(f"{setting}: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""

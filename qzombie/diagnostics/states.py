@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qzombie.circuits.ansatz import Ansatz
+from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.statevector import Simulator
 from qzombie.common import values
 from qzombie.common.arrays import Array
@@ -151,7 +152,7 @@ def _chosen(ansatz: Any, qubits: int | None, layers: int | None, entanglement: s
 
 def _own_qubits(ansatz: Ansatz) -> int:
     """Without those that only routing passed through."""
-    return ansatz.reach.bit_length() - 1
+    return qubits_for(ansatz.reach)
 
 
 def expressibility_of(ansatz: Ansatz, samples: int, seed: int, bins: int = 75) -> AnsatzMeasure:

@@ -207,8 +207,7 @@ class IbmBackend(FittingBackend):
             count = min(per_job, total - first)
             key = self._key(request, seed, f"{first}-{count}x{each}")
             if "counts" not in self._ledger.read(key):
-                counts = self._job(key, program, _rows_of(by_circuit, first, count), each, [seed, first])
-                self._ledger.write(key, counts=counts.tolist())
+                self._job(key, program, _rows_of(by_circuit, first, count), each, [seed, first])
             found += self._ledger.read(key)["counts"]
         counts = np.reshape(found, (len(by_circuit), len(angles), repeats, -1)).sum(axis=2).swapaxes(0, 1)
         return counts / counts.sum(axis=2, keepdims=True)
@@ -227,7 +226,8 @@ class IbmBackend(FittingBackend):
             self._ledger.write(old, request=request)
         return old
 
-    def _job(self, key: str, program: _Program, part: Part, shots: int, seeds: list[int]) -> Indices:
+    def _job(self, key: str, program: _Program, part: Part, shots: int, seeds: list[int]) -> None:
+        """Run it, and write its counts to the ledger."""
         rows = [len(each) for each in part.values()]
         packing = Packing.of(rows, shots, len(program.arranged.sites))
         spread = [packing.spread(each) for each in part.values()]
@@ -236,7 +236,7 @@ class IbmBackend(FittingBackend):
             self.bill.limit_for(estimate)
             counts = packing.gathered(program.fake.counts(list(part), spread, packing.shots, seeds))
             self._ledger.write(key, seconds=estimate, counts=counts.tolist())
-            return counts
+            return
 
         def read(result: Any) -> Indices:
             # A job from before a resumption lies as it was packed then.
@@ -255,7 +255,8 @@ class IbmBackend(FittingBackend):
         submit = partial(self._submit, [pub for each in wide for pub in as_pubs(*each)], packing.shots)
         assert self.account
         jobs = Jobs(self.account, self.bill, self._mode, has_own_limit=bool(self._own_limit))
-        return jobs.fetch(key, self._device, estimate, {"packing": packing}, submit, read)
+        counts = jobs.fetch(key, self._device, estimate, {"packing": packing}, submit, read)
+        self._ledger.write(key, counts=counts.tolist())
 
     def _submit(self, pubs: list[Any], shots: int, runner: Any, tag: str, limit: int) -> Any:
         chosen = self._options.model_copy(deep=True)

@@ -55,7 +55,7 @@ class Bill:
     def require_room(self, room: float, needed: float) -> None:
         if room >= needed:
             return
-        held = sum(entry["seconds"] for entry in self.unsettled().values())
+        held = self.held()
         pending = f", with {held:.0f} s held for use that IBM has not settled," if held else ","
         raise SolverError(
             f"stopped at the spending cap: {self.cap - room:.0f} s of processor time are used{pending} and "
@@ -65,6 +65,13 @@ class Bill:
 
     def unsettled(self) -> dict[str, dict[str, Any]]:
         return self.ledger.unsettled() if self.service else {}
+
+    def held(self) -> float:
+        return sum(entry["seconds"] for entry in self.unsettled().values())
+
+    def wait_for_use(self) -> None:
+        """For a minute at most, until IBM has settled what is held."""
+        self.settle(60.0, until=lambda: not self.unsettled())
 
     def settle(self, patience: float = 0.0, until: Callable[[], bool] | None = None) -> None:
         """Ask IBM about all that is open, and again for up to `patience` seconds. Faults only delay it."""

@@ -64,7 +64,7 @@ class Jobs:
             self._mode.close()
             return True
         if _RAN_TOO_LONG in fate and not self._has_own_limit:
-            self._bill.settle(60.0, until=lambda: not self._bill.unsettled())
+            self._bill.wait_for_use()
             return True
         return False
 

@@ -51,7 +51,7 @@ class SessionMode(JobMode):
     """It is charged from its first job's start until it closes, and holds all that is left of the cap."""
 
     is_session = True
-    _key, _limit = "", 0
+    _limit = 0
     _started: float | None = None
 
     def admit(self, device: Any, estimate: float) -> tuple[Any, int]:
@@ -63,17 +63,17 @@ class SessionMode(JobMode):
         return self._open, max(1, int(self._limit - self._elapsed()))
 
     def _begin(self, device: Any, estimate: float) -> None:
-        self._bill.settle(60.0, until=lambda: not self._bill.unsettled())
+        self._bill.wait_for_use()
         self._bill.require_room(limit := self._bill.room(), self._bill.expected(estimate))
         # One that is opened twice by a retry gets no job, and so costs nothing.
         self._open = transport.asked(
             "open a session", lambda: transport.runtime().Session(device, max_time=limit)
         )
         tag = f"qzombie-{uuid.uuid4().hex}"
-        self._key, self._limit, self._started = f"session-{tag}", limit, None
-        self._bill.in_use = self._key
+        self._limit, self._started = limit, None
+        self._bill.in_use = key = f"session-{tag}"
         self._bill.ledger.write(
-            self._key, tag=tag, id=self._open.session_id, seconds=float(limit), submitted=transport.now()
+            key, tag=tag, id=self._open.session_id, seconds=float(limit), submitted=transport.now()
         )
 
     def note_result(self, estimate: float) -> None:

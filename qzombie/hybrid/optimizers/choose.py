@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from qzombie.common.errors import InputError, shown, unknown
+from qzombie.common.errors import InputError, require_instance, shown, unknown
 from qzombie.hybrid.objective import Objective, Optimizer
 from qzombie.hybrid.optimizers.from_pennylane import from_pennylane
 from qzombie.hybrid.optimizers.from_qiskit import Minimizer, from_qiskit
@@ -40,8 +40,7 @@ def get_optimizer(choice: Any) -> Optimizer:
         raise unknown(
             "optimizer", choice, [*OPTIMIZERS.names, *(f"scipy:{method}" for method in _SCIPY_METHODS)]
         )
-    if isinstance(choice, type):
-        raise InputError(f"optimizer: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
+    require_instance("optimizer", choice)
     if hasattr(choice, "is_gradient_supported"):
         return from_qiskit(choice)
     if hasattr(choice, "minimize"):

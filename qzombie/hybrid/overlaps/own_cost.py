@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from qzombie.common.arrays import Array, all_finite
-from qzombie.common.errors import InputError, shown
+from qzombie.common.errors import InputError, require_instance, shown
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.overlaps.register import Register, masks_of, pairing_for
 from qzombie.hybrid.overlaps.residual import TARGET_COST, MeasuredResidual, outcome_weights
@@ -52,8 +52,7 @@ class Cost(Protocol):
 
 
 def require_cost(choice: Any) -> None:
-    if isinstance(choice, type):
-        raise InputError(f"cost: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
+    require_instance("cost", choice)
     for method in ("observables", "value"):
         if not callable(getattr(choice, method, None)):
             raise InputError(
