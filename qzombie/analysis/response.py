@@ -1,5 +1,6 @@
 """How a run responds to one quantity."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from qzombie.common import values
 from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import Solution
-from qzombie.results.statistics import CONVERGED
+from qzombie.results.statistics import CONVERGED, Concern
 from qzombie.solving.solve import Source, attempt, with_model_flags
 
 TOTAL = "total"
@@ -51,6 +52,9 @@ def simulate(scenario: Scenario, tol: float = 1e-7) -> Solution:
     solution = attempt(scenario.replace(method="adaptive", tol=tol), scenario.orders[0])
     if solution.status != CONVERGED:
         raise SolverError(solution.status)
+    for warning in solution.statistics.warnings:
+        if warning.concern in (Concern.FRAGILE, Concern.NEGATIVE):
+            warnings.warn(str(warning), stacklevel=3)
     return solution
 
 

@@ -9,9 +9,18 @@ from typing import Any
 import numpy as np
 
 from qzombie.classical import collocation
-from qzombie.classical.collocation import ELAPSED, NEXT_STEP, REJECTED, State, System
+from qzombie.classical.collocation import CLOCK_ENTRIES, ELAPSED, LIMITING, NEXT_STEP, REJECTED, State, System
 from qzombie.classical.newton import newton_root
 from qzombie.classical.radau import STAGES, integration_matrix, interpolate
+from qzombie.classical.troughs import (
+    DEEP_SMALLEST,
+    USUAL_DEPTH,
+    USUAL_SMALLEST,
+    Steps,
+    TroughMatters,
+    TroughWatch,
+    deep_if_needed,
+)
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import follow_root, jump, weighted_spectrum
@@ -22,23 +31,17 @@ from qzombie.fractional.record import Record
 from qzombie.models.landmarks import landmarks
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
-from qzombie.results.statistics import AdaptiveEffort
+from qzombie.results.statistics import AdaptiveEffort, Concern
 
 MAX_STORED_VALUES = 30_000_000
 # Steps between returns from the kernel, for progress and Ctrl-C.
 _BUFFER = 256
+# A step is long if it covers this share of the time between two landmarks.
+_LONG_STEP = 0.01
 
 
 def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None:
-    run = _Run(problem, settings.tolerance, record)
-    try:
-        for segment in problem.segments:
-            run.cross(segment)
-    finally:
-        record.adaptive = AdaptiveEffort(run.steps, int(run.state.clock[REJECTED]))
-        if run.pieces:
-            spans, values = (np.concatenate(part) for part in zip(*run.pieces, strict=True))
-            record.dense = partial(_dense, problem.initial, spans, values)
+    deep_if_needed(lambda is_deep: _Run(problem, settings.tolerance, record, is_deep).solve(), record)
 
 
 def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
@@ -49,7 +52,7 @@ def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
     return result
 
 
-def _system(problem: Problem, tol: float) -> System:
+def _system(problem: Problem, tol: float, is_deep: bool) -> System:
     a, b, p = np.array([(each.a, each.b, each.p) for each in problem.operators]).T.copy()
     shortest = 1e-50 * problem.step
     spacing = math.pi**2 / (8 - math.log(min(tol, 1e-6)))
@@ -60,7 +63,10 @@ def _system(problem: Problem, tol: float) -> System:
         mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
     integration = np.array([integration_matrix(each) for each in p])
     programs = _programs(problem.segments[0].rates)
-    return System(problem.initial, a, b, p, integration, mode_rates, mode_weights, tol, shortest, **programs)
+    depth, smallest = (0.0, DEEP_SMALLEST) if is_deep else (USUAL_DEPTH, USUAL_SMALLEST)
+    depths = np.full(len(p), depth)
+    memory = (integration, mode_rates, mode_weights)
+    return System(problem.initial, a, b, p, *memory, tol, shortest, depths, smallest, **programs)
 
 
 def _programs(rates: Rates) -> dict[str, Any]:
@@ -73,16 +79,29 @@ def _programs(rates: Rates) -> dict[str, Any]:
 
 
 class _Run:
-    def __init__(self, problem: Problem, tol: float, record: Record) -> None:
-        self.problem, self.record = problem, record
-        self.system = _system(problem, tol)
+    def __init__(self, problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
+        self.problem, self.record, self.is_deep = problem, record, is_deep
+        self.system = _system(problem, tol, is_deep)
+        self.watch = TroughWatch(problem.operators, problem.initial, tol)
         x = problem.initial.copy()
         modes, last_f = np.zeros_like(self.system.mode_weights), np.zeros((STAGES, len(x)))
-        self.state = State(x, x.copy(), np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(5))
+        modes[0] = x
+        self.state = State(x, x.copy(), np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(CLOCK_ENTRIES))
         self.pieces: list[tuple[Array, Array]] = []
         self.steps = 0
 
-    def cross(self, segment: Segment) -> None:
+    def solve(self) -> None:
+        record = self.record
+        try:
+            for segment in self.problem.segments:
+                self._cross(segment)
+        finally:
+            record.adaptive = AdaptiveEffort(self.steps, int(self.state.clock[REJECTED]))
+            if self.pieces:
+                spans, values = (np.concatenate(part) for part in zip(*self.pieces, strict=True))
+                record.dense = partial(_dense, self.problem.initial, spans, values)
+
+    def _cross(self, segment: Segment) -> None:
         start, end, rates = segment
         self.system = self.system._replace(**_programs(rates))
         self._jump(segment)
@@ -125,15 +144,55 @@ class _Run:
     def _stretch(self, rates: Rates, start: float, end: float) -> None:
         times, size = self.problem.times, len(self.state.x)
         near = 1e-3 * (min(end, float(times[np.searchsorted(times, start, side="right")])) - start)
-        self.state.clock[ELAPSED] = 0.0
-        outcome = collocation.BUFFER_FULL
-        while outcome == collocation.BUFFER_FULL:
+        clock = self.state.clock
+        clock[ELAPSED] = 0.0
+        while True:
             spans, values = np.empty((_BUFFER, 2)), np.empty((_BUFFER, STAGES + 1, size))
+            rejected, before = clock[REJECTED], np.abs(self.state.x)
             outcome, count = collocation.integrate(self.system, self.state, start, end, near, spans, values)
             if count:
-                self._store(spans[:count].copy(), values[:count].copy())
-        if outcome == collocation.STALLED:
-            raise SolverError(self._diagnosis(rates, start + self.state.clock[ELAPSED]))
+                self._examine(Steps(rates, spans[:count].copy(), values[:count].copy()), end - start)
+            if outcome == collocation.REACHED:
+                return
+            limiting = int(clock[LIMITING])
+            if outcome == collocation.STALLED:
+                if not self._raise_floor(limiting):
+                    raise SolverError(self._diagnosis(rates, start + clock[ELAPSED]))
+                clock[NEXT_STEP] = max(1e-9 * clock[ELAPSED], 1e6 * self.system.shortest)
+            elif (
+                clock[REJECTED] - rejected > _BUFFER / 4
+                and 0.5 < abs(self.state.x[limiting]) / before[limiting] < 2
+            ):
+                self._raise_floor(limiting)
+
+    def _raise_floor(self, i: int) -> bool:
+        """Stop following a compartment down, if it empties in finite time or its rate has become noise."""
+        if self.system.depth[i] or abs(self.state.x[i]) > USUAL_DEPTH * self.state.peak[i]:
+            return False
+        self.system.depth[i] = USUAL_DEPTH
+        return True
+
+    def _examine(self, steps: Steps, stretch: float) -> None:
+        """Store the steps that can be relied on."""
+        system, names = self.system, self.problem.names
+        if not self.is_deep:
+            if self.watch.needs_depth(steps):
+                raise TroughMatters
+        elif lost := self.watch.lost(steps, system.depth * self.state.peak + system.smallest):
+            if lost.step:
+                self._store(steps.spans[: lost.step], steps.values[: lost.step])
+            raise SolverError(
+                f"{names[lost.compartment]} falls too low to follow in double precision and grows again, so "
+                f"nothing is known after t = {steps.spans[lost.step, 0]:.6g}. Give it a small inflow, such "
+                "as imported cases, or use an earlier --end."
+            )
+        if not self.record.notes and (poised := self.watch.poised(steps, _LONG_STEP * stretch)):
+            self.record.notes.append(
+                f"{Concern.FRAGILE.value}{steps.spans[poised.step, 0]:.4g}: {names[poised.compartment]} is "
+                "too close to an unstable state to tell when it leaves. If a small number is written as a "
+                "difference, such as N - S, make it a compartment; or use a smaller --tol."
+            )
+        self._store(steps.spans, steps.values)
 
     def _store(self, spans: Array, values: Array) -> None:
         self.pieces.append((spans, values))

@@ -18,17 +18,21 @@ from qzombie.fractional.kernels import FORGOTTEN
 
 REACHED, BUFFER_FULL, STALLED = range(3)
 # The entries of State.clock.
-ELAPSED, NEXT_STEP, LAST_STEP, LIVE_MODES, REJECTED = range(5)
+ELAPSED, NEXT_STEP, LAST_STEP, LIVE_MODES, REJECTED, LIMITING = range(6)
+CLOCK_ENTRIES = 6
 
 _MAX_NEWTON = 12
 _NEWTON_SHARE = 1e-3  # of the tolerance
 _ROUNDING = 3e-14
-# A compartment is followed to relative accuracy down to this share of its peak, in case it grows again.
-_SMALLEST_SHARE = 1e-6
+# However small the tolerance, this share of a compartment's floor is noise.
+_FLOOR_NOISE = 3e-8
 
 
 class System(NamedTuple):
-    """`a`, `b`, `p` and `integration` go by compartment, and `mode_weights` by mode and compartment."""
+    """`a`, `b`, `p`, `integration` and `depth` go by compartment, and `mode_weights` by mode and compartment.
+
+    A compartment is followed to relative accuracy down to its floor: `depth` times its peak, plus `smallest`.
+    """
 
     initial: Array
     a: Array
@@ -39,6 +43,8 @@ class System(NamedTuple):
     mode_weights: Array
     tol: float
     shortest: float
+    depth: Array
+    smallest: float
     code: Indices
     registers: Array
     slope_code: Indices
@@ -49,7 +55,8 @@ class State(NamedTuple):
     """What carries over between steps.
 
     The next step's stages are guessed from `guess` and `trend`. `last_f` holds the last step's f as Legendre
-    coefficients.
+    coefficients. `modes` are weighted already. The first never fades, and holds the initial values too.
+    Added afresh at each step, they would cancel against it and leave their rounding in a trough.
     """
 
     x: Array
@@ -74,18 +81,18 @@ def _absorb(system: System, state: State, first: int, last: int, keep: bool) -> 
             area = 0.0
             for m in range(STAGES):
                 area += moments[m] * last_f[m, i]
-            modes[k, i] = decay * modes[k, i] + h * area
+            modes[k, i] = decay * modes[k, i] + h * area * system.mode_weights[k, i]
 
 
 @compiled
 def _recall(system: System, state: State, h: float, history: Array) -> int:
     """The past's share of x at each stage. Returns how many modes are slow enough to matter."""
-    rates, weights, modes = system.mode_rates, system.mode_weights, state.modes
+    rates, modes = system.mode_rates, state.modes
     live = 1
     while live < len(rates) and rates[live] * h * NODES[0] < FORGOTTEN:
         live += 1
     # Modes too fast for the last step were left alone. They recall nothing before it, so it restores them.
-    _absorb(system, state, int(state.clock[LIVE_MODES]), live, False)
+    _absorb(system, state, max(1, int(state.clock[LIVE_MODES])), live, False)
     for j in range(STAGES):
         for i in range(modes.shape[1]):
             history[j, i] = 0.0
@@ -95,10 +102,33 @@ def _recall(system: System, state: State, h: float, history: Array) -> int:
                 break
             decay = math.exp(-z) if z > 1e-4 else 1 - z * (1 - z * (0.5 - z / 6))
             for i in range(modes.shape[1]):
-                history[j, i] += decay * weights[k, i] * modes[k, i]
-        for i in range(modes.shape[1]):
-            history[j, i] += system.initial[i]
+                history[j, i] += decay * modes[k, i]
     return live
+
+
+@compiled
+def _floor(system: System, state: State, i: int) -> float:
+    return system.depth[i] * state.peak[i] + system.smallest
+
+
+@compiled
+def _estimate_noise(
+    system: System, state: State, h: float, history: Array, x: Array, slopes: Array, noise: Array
+) -> None:
+    """Each compartment's rounding at the last stage: that of its terms, and what its drivers pass on."""
+    n = len(x)
+    gain, own = np.empty(n), np.empty(n)
+    for i in range(n):
+        reach, terms = system.a[i] + system.b[i] * h ** system.p[i], 0.0
+        for other in range(n):
+            terms += abs(slopes[i * n + other] * x[other])
+        gain[i] = reach / (1 + reach * abs(slopes[i * n + i]))
+        own[i] = _ROUNDING * (max(abs(state.modes[0, i]), abs(history[i])) + gain[i] * terms)
+    for i in range(n):
+        noise[i] = own[i] + _FLOOR_NOISE * _floor(system, state, i)
+        for other in range(n):
+            if other != i:
+                noise[i] += gain[i] * abs(slopes[i * n + other]) * own[other]
 
 
 @compiled
@@ -109,7 +139,7 @@ def _solve_stages(
     n = len(state.x)
     weight, slopes = np.empty((n, STAGES, STAGES)), np.empty((STAGES, n * n))
     matrix, move = np.empty((n * STAGES, n * STAGES)), np.empty(n * STAGES)
-    pivots = np.empty(n * STAGES, np.int64)
+    pivots, sizes = np.empty(n * STAGES, np.int64), np.empty(n * STAGES)
     for i in range(n):
         local = system.b[i] * h ** system.p[i]
         for j in range(STAGES):
@@ -129,27 +159,27 @@ def _solve_stages(
                     total += weight[i, j, k] * f[k, i]
                 move[i * STAGES + j] = total
         if refresh:
+            _estimate_noise(system, state, h, history[-1], x[-1], slopes[-1], noise)
             for i in range(n):
-                reach, terms = system.a[i] + system.b[i] * h ** system.p[i], 0.0
                 for other in range(n):
-                    terms += abs(slopes[-1, i * n + other] * x[-1, other])
                     for j in range(STAGES):
                         for k in range(STAGES):
                             entry = (i == other and j == k) - weight[i, j, k] * slopes[k, i * n + other]
                             matrix[i * STAGES + j, other * STAGES + k] = entry
-                damping = 1 + reach * abs(slopes[-1, i * n + i])
-                noise[i] = _ROUNDING * (state.peak[i] + reach * terms / damping) + 1e-150
-            factor(matrix, pivots)
+                sizes[i * STAGES : (i + 1) * STAGES] = abs(x[-1, i]) + abs(move[(i + 1) * STAGES - 1])
+            factor(matrix, pivots, sizes)
         substitute(matrix, pivots, move)
         size = 0.0
         for i in range(n):
-            largest, change = _SMALLEST_SHARE * state.peak[i], 0.0
+            largest, change = _floor(system, state, i), 0.0
             for j in range(STAGES):
                 x[j, i] += move[i * STAGES + j]
                 if not math.isfinite(x[j, i]):
                     return False
                 largest, change = max(largest, abs(x[j, i])), max(change, abs(move[i * STAGES + j]))
-            size = max(size, change / ((_NEWTON_SHARE * system.tol + _ROUNDING) * largest + noise[i]))
+            change /= (_NEWTON_SHARE * system.tol + _ROUNDING) * largest + noise[i]
+            if change > size:
+                size, state.clock[LIMITING] = change, i
         if size <= 1:
             # The linearized f satisfies the equation exactly; a fresh one would magnify x's error when stiff.
             for j in range(STAGES):
@@ -170,7 +200,7 @@ def _error(system: System, state: State, h: float, near: float, x: Array, noise:
     closeness = min(1.0, (elapsed + h) / near)
     worst = 0.0
     for i in range(len(state.x)):
-        miss, size = 0.0, max(abs(state.x[i]), _SMALLEST_SHARE * state.peak[i])
+        miss, size = 0.0, max(abs(state.x[i]), _floor(system, state, i))
         for j in range(STAGES):
             miss += TO_START[j] * (x[j, i] - state.x[i])
             size = max(size, abs(x[j, i]))
@@ -180,7 +210,9 @@ def _error(system: System, state: State, h: float, near: float, x: Array, noise:
         allowed = system.tol / closeness ** (1.0 if young else 1 - system.p[i])
         if elapsed > 0:
             allowed = min(allowed, max(system.tol, 1e-2))
-        worst = max(worst, abs(miss) / (allowed * size + noise[i]))
+        error = abs(miss) / (allowed * size + noise[i])
+        if error > worst:
+            worst, state.clock[LIMITING] = error, i
     return worst
 
 

@@ -5,16 +5,22 @@ from qzombie.common.compiled import compiled
 
 
 @compiled
-def factor(matrix: Array, pivots: Indices) -> None:
-    """LU in place, with partial pivoting. A singular matrix gives inf or NaN in `substitute`."""
+def factor(matrix: Array, pivots: Indices, sizes: Array) -> None:
+    """LU in place, with partial pivoting. A singular matrix gives inf or NaN in `substitute`.
+
+    `sizes` are those of the rows' compartments, and are swapped along. A pivot must be the larger in those
+    units too, or a large compartment's rounding would swamp one that is 1e30 times smaller.
+    """
     n = len(matrix)
     for k in range(n):
         best = k
         for i in range(k + 1, n):
-            if abs(matrix[i, k]) > abs(matrix[best, k]):
+            entry, pivot = abs(matrix[i, k]), abs(matrix[best, k])
+            if entry > pivot and entry * sizes[best] >= pivot * sizes[i]:
                 best = i
         pivots[k] = best
         if best != k:
+            sizes[k], sizes[best] = sizes[best], sizes[k]
             for j in range(n):
                 matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
         upper = matrix[k, k + 1 :]

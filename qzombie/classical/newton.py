@@ -35,7 +35,7 @@ def _iterate(
     n = len(x)
     f, slopes, matrix = np.empty(n), np.empty(n * n), np.empty((n, n))
     size, move, check, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    pivots = np.empty(n, np.int64)
+    pivots, rounding = np.empty(n, np.int64), np.empty(n)
     run(code, registers, t, x, f)
     for _ in range(_MAX_ITERATIONS):
         run(slope_code, slope_registers, t, x, slopes)
@@ -46,8 +46,16 @@ def _iterate(
             for j in range(n):
                 matrix[i, j] = (i == j) - w * slopes[i * n + j]
                 terms += abs(w * slopes[i * n + j] * x[j])
-            size[i] = tol * abs(x[i]) + 2e-15 * terms / max(1.0, abs(matrix[i, i])) + 1e-17 * peak[i] + 1e-300
-        factor(matrix, pivots)
+            rounding[i] = 2e-15 * terms / max(1.0, abs(matrix[i, i]))
+            trial[i] = abs(x[i]) + abs(move[i])
+        for i in range(n):
+            # A compartment inherits the rounding of those that drive it, which shows if they are about 0.
+            inherited = 0.0
+            for j in range(n):
+                inherited += abs(matrix[i, j]) * rounding[j] if j != i else 0.0
+            size[i] = tol * abs(x[i]) + rounding[i] + inherited / max(1.0, abs(matrix[i, i]))
+            size[i] += 1e-17 * peak[i] + 1e-300
+        factor(matrix, pivots, trial)
         substitute(matrix, pivots, move)
         distance, converged = 0.0, True
         for i in range(n):

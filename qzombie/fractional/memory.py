@@ -40,6 +40,12 @@ class Memory:
             self._prepare(h)
         _advance(self.modes, self._decay, self._ends, first, last)
 
+    def take_constant(self) -> Array:
+        """Remove the share of the kernel's first term, whose rate must be 0, and return it."""
+        share = self.kernel.weights[0] * self.modes[0]
+        self.modes[0] = 0.0
+        return share
+
     def _prepare(self, h: float) -> None:
         z = self.kernel.rates * h
         small = z < 1e-2

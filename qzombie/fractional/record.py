@@ -61,6 +61,10 @@ class Record:
         if self.progress:
             self.progress((self.count - 1) / (len(self._rows) - 1))
 
+    def rewind(self) -> None:
+        """Forget the rows and notes, for a solver that starts again."""
+        self.count, self.notes, self.dense = 1, [], None
+
     def start_from(self, x: Array) -> None:
         """Note the state just after a phase's start. The first is the initial jump."""
         if self.initial_jump is None:

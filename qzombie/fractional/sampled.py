@@ -72,7 +72,7 @@ def fractional_integral(
         array([0.    , 1.1284, 2.2568])
     """
     steps, rows, scheme = _prepared(Trapezoid, t, y, order, operator, normalization)
-    scheme.initial = np.zeros_like(rows[0])
+    scheme.base = np.zeros_like(rows[0])
     result = scheme.operator.a * rows
     scheme.accept(0.0, result[0], rows[0])
     for i, h in enumerate(steps, start=1):

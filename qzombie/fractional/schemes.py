@@ -15,12 +15,14 @@ from qzombie.fractional.special import mittag_leffler
 
 
 class Scheme(ABC):
-    """Holds the past of one run. `shortest` bounds its steps from below, and `longest` its duration."""
+    """Holds the past of one run. `shortest` bounds its steps from below, and `longest` its duration.
+
+    `base` is the part of the state that never fades from memory.
+    """
 
     def __init__(self, operator: Operator, initial: Array, shortest: float, longest: float) -> None:
         self.operator = operator
-        self.initial = initial
-        self.x = initial
+        self.base = self.x = initial
         self.f = np.zeros_like(initial)
         self.memory = Memory(self._kernel(shortest, longest), len(initial))
 
@@ -43,7 +45,7 @@ class Scheme(ABC):
     def widened(self, extra: int) -> Self:
         """A copy with `extra` more compartments, zero so far."""
         wide = copy.copy(self)
-        wide.initial, wide.x, wide.f = (np.pad(row, (0, extra)) for row in (self.initial, self.x, self.f))
+        wide.base, wide.x, wide.f = (np.pad(row, (0, extra)) for row in (self.base, self.x, self.f))
         wide.memory = copy.copy(self.memory)
         wide.memory.modes = np.pad(self.memory.modes, ((0, 0), (0, extra)))
         return wide
@@ -63,10 +65,12 @@ class Trapezoid(Scheme):
     def step(self, h: float) -> tuple[Array, float]:
         p = self.operator.p
         local = self.operator.b * h**p / math.gamma(p + 2)
-        return self.initial + self.memory.recall(h) + local * p * self.f, self.operator.a + local
+        return self.base + self.memory.recall(h) + local * p * self.f, self.operator.a + local
 
     def accept(self, h: float, x: Array, f: Array) -> None:
         self.memory.add_linear(h, self.f, f)
+        # Left in the memory, it would cancel the initial values, and their rounding would drown a trough.
+        self.base = self.base + self.memory.take_constant()
         self.x, self.f = x, f
 
 

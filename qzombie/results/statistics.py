@@ -17,6 +17,8 @@ class Concern(Enum):
     UNDEFINED_POWER = "from t = "
     UNCHECKED = "the result is unchecked"
     INACCURATE = "the result is off by"
+    FRAGILE = "the result may be wrong after t = "
+    NEGATIVE = "a population turns negative"
     OTHER = ""
 
 

@@ -1,0 +1,173 @@
+"""Whether an error too small for an adaptive solver to see can grow until it matters.
+
+Below its floor a compartment is held to an absolute error only. That is harmless while the rates damp it.
+Where they amplify it, as after a lockdown, the solver's own values prove nothing: they may be 0 or negative.
+So the amplification is taken from the Jacobian of those compartments.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qzombie.classical.radau import NODES, STAGES
+from qzombie.common.arrays import Array, Indices
+from qzombie.fractional.operators import Operator
+from qzombie.fractional.record import Record
+from qzombie.models.rates import Rates
+
+Mask = NDArray[np.bool_]
+
+# At first, a compartment's floor is this share of its peak.
+USUAL_DEPTH = 1e-6
+# The least floor of any compartment: at first, and where troughs are followed as far as doubles go.
+USUAL_SMALLEST, DEEP_SMALLEST = 3e-143, 1e-290
+
+# Amplifications, as natural logarithms.
+_NEGLIGIBLE, _WORTH_RESOLVING, _UNSETTLING, _RUINOUS = 0.1, 2.0, 3.0, 7.0
+# A compartment rests if it moves by fewer tolerances than this in a step.
+_RESTING_TOLERANCES = 10
+_MIDDLE = STAGES // 2
+
+
+class TroughMatters(Exception):
+    """The usual floors are too high for this model."""
+
+
+def deep_if_needed(solve: Callable[[bool], None], record: Record) -> None:
+    """Following every decay to underflow takes hundreds of steps, so `solve(is_deep)` first tries without."""
+    try:
+        solve(False)
+    except TroughMatters:
+        record.rewind()
+        solve(True)
+
+
+class Steps(NamedTuple):
+    """Accepted steps: `spans` holds their ends, and `values` the start and the stages."""
+
+    rates: Rates
+    spans: Array
+    values: Array
+
+    @property
+    def lengths(self) -> Array:
+        return self.spans[:, 1] - self.spans[:, 0]
+
+    def jacobians(self, rows: Indices) -> Array:
+        times = self.spans[rows, 0] + NODES[_MIDDLE] * self.lengths[rows]
+        found = self.rates.jacobians(times, self.values[rows, 1 + _MIDDLE])
+        return np.nan_to_num(found, copy=False, posinf=0.0, neginf=0.0)
+
+
+class Trouble(NamedTuple):
+    step: int
+    compartment: int
+
+
+def _growth_rates(eigenvalues: NDArray[np.complex128], operator: Operator) -> Array:
+    """The rate of each mode's exponential part. Under a power-law memory, none decays exponentially."""
+    if operator.a:
+        past_pole = (eigenvalues.imag == 0) & (operator.a * eigenvalues.real >= 1)
+        eigenvalues = np.where(past_pole, 1e30, eigenvalues / (1 - operator.a * eigenvalues))
+    roots = operator.b * eigenvalues
+    if operator.p == 1:
+        return roots.real
+    turn = np.minimum(np.abs(np.angle(roots)) / operator.p, np.pi / 2)
+    return np.where(turn < np.pi / 2, np.minimum(np.abs(roots) ** (1 / operator.p), 1e30) * np.cos(turn), 0.0)
+
+
+class _Gain:
+    """The logarithm of the factor by which an error in some compartments has grown since it was made."""
+
+    def __init__(self, operators: set[Operator]) -> None:
+        self._operators, self._value = operators, 0.0
+
+    def after(self, steps: Steps, among: Mask) -> Array:
+        """At the end of each step. `among` marks the compartments, step by step."""
+        rows, changes = np.flatnonzero(among.any(axis=1)), np.zeros(len(among))
+        if not rows.size:
+            return changes + self._value
+        kept, lengths = among[rows], steps.lengths[rows]
+        blocks = steps.jacobians(rows) * (kept[:, :, None] & kept[:, None, :])
+        diagonal, sums = blocks.diagonal(axis1=1, axis2=2), np.abs(blocks).sum(axis=1)
+        gershgorin = np.where(kept, sums + 2 * np.minimum(diagonal, 0), -np.inf).max(axis=1, keepdims=True)
+        changes[rows] = lengths * self._fastest(gershgorin)
+        if np.maximum(changes, 0).sum() > _NEGLIGIBLE:
+            # The other compartments get a decay faster than any of these, so that they never count.
+            others = (~kept * sums.max(axis=1, keepdims=True))[:, :, None] * np.eye(kept.shape[1])
+            changes[rows] = lengths * self._fastest(np.linalg.eigvals(blocks - others))
+        totals = self._value + np.cumsum(changes)
+        gains = totals - np.minimum.accumulate(np.minimum(totals, 0))
+        self._value = float(gains[-1])
+        return gains
+
+    def _fastest(self, eigenvalues: Array) -> Array:
+        values = eigenvalues.astype(complex)
+        return np.max([_growth_rates(values, each).max(axis=1) for each in self._operators], axis=0)
+
+
+class TroughWatch:
+    """Sees the steps of one run, in order."""
+
+    def __init__(self, operators: tuple[Operator, ...], initial: Array, tol: float) -> None:
+        self._tol, self._peak = tol, np.abs(initial)
+        self._sunk_gain, self._resting_gain = _Gain(set(operators)), _Gain(set(operators))
+        self._has_sunk, self._has_moved = np.zeros((2, len(initial)), dtype=bool)
+
+    def _sizes(self, steps: Steps) -> tuple[Array, Array]:
+        """Each compartment's size in each step, and its peak by then."""
+        sizes = np.abs(steps.values).max(axis=1)
+        peaks = np.maximum(np.maximum.accumulate(sizes), self._peak)
+        self._peak = peaks[-1]
+        return sizes, peaks
+
+    def _ever(self, sunk: Mask) -> Mask:
+        ever = np.logical_or.accumulate(sunk) | self._has_sunk
+        self._has_sunk = ever[-1]
+        return ever
+
+    def needs_depth(self, steps: Steps) -> bool:
+        """Whether what lies below the usual floors has come back, can grow, or drives something else."""
+        sizes, peaks = self._sizes(steps)
+        floors = USUAL_DEPTH * peaks
+        sunk = sizes < floors
+        unresolved = sunk | ((sizes < USUAL_SMALLEST) & (peaks > 0))
+        if not (unresolved.any() or self._has_sunk.any()):
+            return False
+        if (self._ever(sunk) & (sizes > 10 * floors)).any():
+            return True
+        rows = np.flatnonzero(sunk.any(axis=1))
+        slopes = np.abs(steps.jacobians(rows))
+        pushes = (slopes @ (sunk * floors)[rows, :, None])[:, :, 0]
+        duration = 1 / (1 / steps.lengths[rows, None] + slopes.diagonal(axis1=1, axis2=2))
+        if (~sunk[rows] & (sizes[rows] > 0) & (pushes * duration > 100 * sizes[rows])).any():
+            return True
+        return bool(self._sunk_gain.after(steps, unresolved).max() > _WORTH_RESOLVING)
+
+    def lost(self, steps: Steps, floor: Array) -> Trouble | None:
+        """Where an error that was made below `floor` first outgrows its compartment."""
+        sizes, peaks = self._sizes(steps)
+        below = self._ever((sizes < floor) & (peaks > 0))
+        gains = self._sunk_gain.after(steps, below)[:, None]
+        excess = gains + np.log(floor) - np.log(np.maximum(sizes, USUAL_DEPTH * peaks))
+        return _first(below & (gains > _WORTH_RESOLVING) & (excess > _RUINOUS))
+
+    def poised(self, steps: Steps, long_step: float) -> Trouble | None:
+        """Where compartments that had moved have rested, within the tolerance, on an unstable state.
+
+        Their distance from it is a trough too, and one that rounding hides. Only long steps can pass over it.
+        """
+        if self._has_moved.all() and steps.lengths.max() < long_step:
+            return None
+        low, high = steps.values.min(axis=1), steps.values.max(axis=1)
+        moved = np.logical_or.accumulate(high > low) | self._has_moved
+        self._has_moved = moved[-1]
+        still = high - low < _RESTING_TOLERANCES * max(self._tol, 1e-14) * np.abs(high)
+        resting = moved & still & (steps.lengths >= long_step)[:, None]
+        return _first(resting & (self._resting_gain.after(steps, resting) > _UNSETTLING)[:, None])
+
+
+def _first(marked: Mask) -> Trouble | None:
+    return Trouble(*map(int, np.argwhere(marked)[0])) if marked.any() else None
