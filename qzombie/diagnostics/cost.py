@@ -61,11 +61,11 @@ class StepCost:
         formulation, block, notes = assembly = assemble(problem, settings)
         with located("t"):
             self.t = _output_time(problem, t)
-        self._equation, self._guess, peak = _posed(problem, settings.scheme, self.t, block)
+        self._equation, self._guess, earlier = _posed(problem, settings.scheme, self.t, block)
         self._meter = open_meter(problem, settings, assembly)[0]
         self.warnings = [*notes, *review(self._meter.backend, formulation.family).warnings]
         self._solver = formulation.solver(self._meter)
-        self._solver.peak = peak
+        self._solver.note_sizes(earlier)
         with np.errstate(all="ignore"):
             self._scan = self._solver.scan(self._equation, self._guess)
         self.ansatz = self._scan.ansatz
@@ -159,15 +159,15 @@ def _output_time(problem: Problem, t: object) -> float:
 
 
 def _posed(problem: Problem, scheme: str, t: float, block: int) -> tuple[StepEquation, Array, Array]:
-    """The block's equation and first guess, and each compartment's peak before it."""
+    """The block's equation and first guess, and the states before it."""
     stepper, newton = (
         Stepper(problem, scheme, Record(problem), block),
         Newton(_NEWTON_TOLERANCE, problem.initial),
     )
-    peak = np.zeros(len(problem.names))
+    earlier = [np.zeros(len(problem.names))]
     while stepper.next_time < t - SAME_TIME * problem.step:
         stepper.width = 1
         with np.errstate(all="ignore"):
-            peak = np.maximum(peak, np.abs(stepper.advance(newton)[0]))
+            earlier.append(stepper.advance(newton)[0])
     stepper.width = block
-    return *stepper.pose(stepper.next_block()), peak
+    return *stepper.pose(stepper.next_block()), np.array(earlier)

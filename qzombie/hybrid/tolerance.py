@@ -1,12 +1,33 @@
 """How small each compartment's error must be."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qzombie.common.arrays import Array
+from qzombie.fractional.problem import Problem
 
 # A compartment that has shrunk below this share of its peak is held to that size's tolerance.
 _SMALLEST_SHARE = 1e-3
 _ROUNDING = 4e-15
+_SAMPLED_TIMES = 32
+
+
+def can_regrow(problem: Problem) -> NDArray[np.bool_]:
+    """The compartments on a loop of positive feedback, at some time and state. Their past peak is no guide.
+
+    The states tried have nearly everyone in one compartment, which is when a disease spreads best.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    count, total = len(problem.names), np.abs(problem.initial).sum() or 1.0
+    crowded = total * np.vstack((np.zeros(count), np.eye(count), 1e3 * np.eye(count))) + 1e-9 * total
+    feeds = np.zeros((count, count), dtype=bool)
+    for start, end, rates in problem.segments:
+        is_timed = any(rates.structure.graph.on_time[node] for node in rates.structure.rates)
+        for t in np.linspace(start, end, _SAMPLED_TIMES if is_timed else 1):
+            feeds |= (rates.jacobians(np.full(len(crowded), t), crowded) > 0).any(axis=0)
+    _, loops = connected_components(feeds, connection="strong")
+    return feeds.diagonal() | (np.bincount(loops)[loops] > 1)
 
 
 def sizes_and_tolerances(x: Array, coupling: Array, peak: Array, tol: float) -> tuple[Array, Array]:

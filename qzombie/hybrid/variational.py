@@ -17,6 +17,7 @@ from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.mitigation.bias import bias
 from qzombie.hybrid.scan import Scan
+from qzombie.hybrid.tolerance import can_regrow
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.parts.operators import SCHEMES
@@ -65,7 +66,7 @@ class VariationalSolver(ABC):
         self.tolerance = step_tolerance(problem, settings)
         self.logbook = Logbook(meter, problem.operator.order)
         self._solved = np.zeros(1), np.empty((1, 0))
-        self.peak = np.zeros(len(self.names))
+        self.peak, self._can_regrow = np.zeros(len(self.names)), can_regrow(problem)
         self._keep_going, self._settings = settings.keep_going, settings
         self._trace_from = float(problem.times[1])
         self._shares = np.zeros(len(self.names))
@@ -141,7 +142,11 @@ class VariationalSolver(ABC):
         shares = np.square(relative)
         self._shares = self._shares + shares.sum(axis=0)
         self._largest_cost = max(self._largest_cost, float(shares.sum(axis=1).max()))
-        self.peak = np.maximum(self.peak, np.abs(x).max(axis=0))
+        self.note_sizes(x)
+
+    def note_sizes(self, x: Array) -> None:
+        """`peak` sets the least tolerances. A compartment that can grow again is held to its latest size."""
+        self.peak = np.where(self._can_regrow, np.abs(x[-1]), np.maximum(self.peak, np.abs(x).max(axis=0)))
 
     def effort(self, halved_blocks: int, review: Review) -> HybridEffort:
         shares = self._shares / (self._shares.sum() or 1.0)
