@@ -1,7 +1,7 @@
 """How two results are compared, and which two each kind of error compares."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,30 +11,38 @@ from qzombie.parts.methods import REFERENCE, Method
 ErrorKind = Literal["solver_error", "discretization_error", "error"]
 
 
-def error_curve(y: Array, reference: Array) -> Array:
+class Pair(NamedTuple):
+    """`truth` tells which compartments are zero throughout, where the yardstick only comes near it."""
+
+    values: Array
+    yardstick: Array
+    truth: Array | None = None
+
+
+def error_curve(y: Array, reference: Array, truth: Array | None = None) -> Array:
     """At each output time t > 0, the largest difference as a share of that compartment's own peak."""
     count = min(len(y), len(reference))
     peak = np.abs(reference[1:]).max(axis=0, initial=0.0)
-    # A compartment that stays at zero has no peak: its difference counts as it is.
-    return (np.abs(y[1:count] - reference[1:count]) / np.where(peak > 0, peak, 1.0)).max(axis=1)
+    has_peak = peak > 0 if truth is None else (peak > 0) & truth[1:].any(axis=0)
+    # A compartment that stays at zero is measured against the largest.
+    scale = np.where(has_peak, peak, peak.max() or 1.0)
+    return (np.abs(y[1:count] - reference[1:count]) / scale).max(axis=1)
 
 
-def error(y: Array, reference: Array) -> float:
+def error(y: Array, reference: Array, truth: Array | None = None) -> float:
     """The largest value of `error_curve`."""
-    return float(error_curve(y, reference).max(initial=0.0))
+    return float(error_curve(y, reference, truth).max(initial=0.0))
 
 
-def compared(
-    method: Method, y: Array, references: Mapping[str, Array]
-) -> dict[ErrorKind, tuple[Array, Array] | None]:
+def compared(method: Method, y: Array, references: Mapping[str, Array]) -> dict[ErrorKind, Pair | None]:
     """For each error that the method has, the values and their yardstick; None where either is missing."""
     truth = references.get(REFERENCE)
     discrete = references.get(method.solver_reference) if method.solver_reference else y
 
-    def pair(values: Array | None, yardstick: Array | None) -> tuple[Array, Array] | None:
-        return None if values is None or yardstick is None or len(y) < 2 else (values, yardstick)
+    def pair(values: Array | None, yardstick: Array | None) -> Pair | None:
+        return None if values is None or yardstick is None or len(y) < 2 else Pair(values, yardstick, truth)
 
-    pairs: dict[ErrorKind, tuple[Array, Array] | None] = {}
+    pairs: dict[ErrorKind, Pair | None] = {}
     if method.solver_reference:
         pairs["solver_error"] = pair(y, discrete)
     if method.uses_scheme:

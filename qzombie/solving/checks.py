@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.parts.methods import METHODS, REFERENCE
 from qzombie.results.comparison import compared, error
 from qzombie.results.statistics import Concern, Errors, RunWarning
 from qzombie.solving.running import run_method
+from qzombie.solving.zeros import negative_population, zero_throughout
 
 if TYPE_CHECKING:
     from qzombie.fractional.problem import Problem
@@ -38,12 +40,15 @@ def check_against_references(problem: Problem, settings: Settings, y: Array) -> 
         tol = _REFERENCE_TOLERANCE if METHODS[name].is_reference else None
         record = Record(problem)
         status, _ = run_method(problem, Settings(method=name, scheme=settings.scheme, tol=tol), record)
-        if record.count >= len(y):
-            check.references[name] = record.y
-        else:
+        doubts = [status] if record.count < len(y) else record.notes
+        if doubts:
             check.warnings.append(
-                RunWarning(Concern.UNCHECKED, f", since the {name} reference failed: {status}")
+                RunWarning(Concern.UNCHECKED, f", since the {name} reference failed: {doubts[0]}")
             )
+        elif METHODS[name].is_reference:
+            check.references[name] = np.where(zero_throughout(problem, record.y), 0.0, record.y)
+        else:
+            check.references[name] = record.y
     for kind, pair in compared(method, y, check.references).items():
         check.errors[kind] = error(*pair) if pair else None
     total = check.errors["error"]
@@ -56,8 +61,9 @@ def check_against_references(problem: Problem, settings: Settings, y: Array) -> 
     return check
 
 
-def model_warnings(problem: Problem, record: Record) -> list[RunWarning]:
-    return [warning for find in (_large_jump, _undefined_power) if (warning := find(problem, record))]
+def model_warnings(scenario: Scenario, problem: Problem, record: Record) -> list[RunWarning]:
+    negative = negative_population(scenario, problem, record.y)
+    return list(filter(None, (_large_jump(problem, record), _undefined_power(problem, record), negative)))
 
 
 def _large_jump(problem: Problem, record: Record) -> RunWarning | None:

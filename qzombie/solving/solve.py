@@ -244,7 +244,7 @@ def attempt(
         hybrid=record.hybrid,
         warnings=(
             *map(RunWarning.from_text, record.notes),
-            *model_warnings(problem, record),
+            *model_warnings(scenario, problem, record),
             *checked.warnings,
         ),
         errors=checked.errors,
