@@ -1,26 +1,13 @@
 """The basic reproduction number by the next-generation matrix (van den Driessche and Watmough 2002)."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.roles import Roles
-from qzombie.analysis.symbolic import symbol, text, to_sympy
 from qzombie.common.arrays import Array
 
-_MAX_SYMBOLIC = 8
-_MAX_NODES = 400
 
-
-class Formula(NamedTuple):
-    """`symbols` gives the value of each name in `text` that is no parameter."""
-
-    text: str
-    symbols: dict[str, float]
-
-
-def _matrix_nodes(system: AutonomousSystem, roles: Roles) -> tuple[list[int], list[int]]:
+def matrix_nodes(system: AutonomousSystem, roles: Roles) -> tuple[list[int], list[int]]:
     """F, the slopes of new infections, and the Jacobian F − V, on the infected compartments, row by row."""
     structure, graph = system.model.structure, system.model.structure.graph
     new = dict.fromkeys(roles.infected, graph.zero)
@@ -37,7 +24,7 @@ def next_generation_matrices(system: AutonomousSystem, roles: Roles, state: Arra
     """F and V."""
     shape = (len(roles.infected),) * 2
     new, jacobian = (
-        system.evaluate(nodes, state[None]).reshape(shape) for nodes in _matrix_nodes(system, roles)
+        system.evaluate(nodes, state[None]).reshape(shape) for nodes in matrix_nodes(system, roles)
     )
     return new, new - jacobian
 
@@ -60,60 +47,3 @@ def reproduction_number(
             f"some never leave the infected compartments ({names}), so one case causes infinitely many",
         )
     return spectral_radius(new, transitions), None
-
-
-def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array) -> Formula | None:
-    """None where the spectral radius has no short closed form."""
-    import sympy
-
-    size, nodes = len(roles.infected), _matrix_nodes(system, roles)
-    if size > _MAX_SYMBOLIC or len(system.model.structure.graph.needed(nodes[1])) > _MAX_NODES:
-        return None
-    places, symbols = _symbolic_state(system, roles, state)
-    new, jacobian = (sympy.Matrix(size, size, to_sympy(system, each)).xreplace(places) for each in nodes)
-    # Only the compartments that new infections enter have a row in F.
-    rows = [i for i in range(size) if any(new.row(i))]
-    small = (new @ (new - jacobian).LUsolve(sympy.eye(size)[:, rows]))[rows, :].applyfunc(sympy.factor)
-    numbers = {symbol(name): value for name, value in (system.rates.constants | symbols).items()}
-    if len(rows) == 2 and 0 in (small[0, 1], small[1, 0]) and 0 not in (small[0, 0], small[1, 1]):
-        radius = sympy.Max(small[0, 0], small[1, 1], evaluate=False)
-    elif not rows or np.linalg.matrix_rank(np.array(small.xreplace(numbers), dtype=float)) <= 1:
-        radius = sympy.Add(*small.diagonal()) if rows else sympy.Integer(0)
-    elif len(rows) == 2:
-        root = sympy.sqrt((small[0, 0] - small[1, 1]) ** 2 + 4 * small[0, 1] * small[1, 0])
-        radius = (small[0, 0] + small[1, 1] + root) / 2
-    else:
-        return None
-    return Formula(
-        text(radius), {name: v for name, v in symbols.items() if symbol(name) in radius.free_symbols}
-    )
-
-
-def _symbolic_state(
-    system: AutonomousSystem, roles: Roles, state: Array
-) -> tuple[dict[Any, Any], dict[str, float]]:
-    """Each compartment in terms of the parameters if they fix it, and otherwise a symbol such as S0."""
-    import sympy
-
-    names = [symbol(name) for name in system.names]
-    places = {name: sympy.Integer(0) for name, value in zip(names, state, strict=True) if value == 0}
-    rest = [i for i, value in enumerate(state) if value != 0]
-    rates = [
-        rate.xreplace(places) for rate in to_sympy(system, [system.model.structure.rates[i] for i in rest])
-    ]
-    try:
-        matrix, constants = sympy.linear_eq_to_matrix(rates, [names[i] for i in rest])
-        solved = (
-            matrix.LUsolve(constants) if len(rest) <= 4 and all(constants.shape) and any(constants) else None
-        )
-    except ValueError:  # Nonlinear, or not fixed by the parameters.
-        solved = None
-    if solved is not None:
-        return places | {names[i]: sympy.factor(value) for i, value in zip(rest, solved, strict=True)}, {}
-    symbols = {}
-    for i in rest:
-        name = system.names[i] + ("_0" if system.names[i][-1].isdigit() else "0")
-        while name in system.model.parameters or name in system.names:
-            name += "_"
-        places[names[i]], symbols[name] = symbol(name), float(state[i])
-    return places, symbols

@@ -11,7 +11,8 @@ from qzombie.analysis import stability
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.equilibria import disease_free_state, family_dimension, find_equilibria
 from qzombie.analysis.existence import existence_bound
-from qzombie.analysis.reproduction import reproduction_formula, reproduction_number
+from qzombie.analysis.formula import reproduction_formula
+from qzombie.analysis.reproduction import reproduction_number
 from qzombie.analysis.roles import find_roles
 from qzombie.common.arrays import Array
 from qzombie.solving.solve import Source, with_model_flags
