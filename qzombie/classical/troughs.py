@@ -12,12 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qzombie.classical.radau import NODES, STAGES
-from qzombie.common.arrays import Array, Indices
+from qzombie.common.arrays import Array, Indices, Mask
 from qzombie.fractional.operators import Operator
 from qzombie.fractional.record import Record
 from qzombie.models.rates import Rates
-
-Mask = NDArray[np.bool_]
 
 # At first, a compartment's floor is this share of its peak.
 USUAL_DEPTH = 1e-6

@@ -7,9 +7,8 @@ the step on gradually. Along that path no real eigenvalue of weight·∂f/∂x r
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qzombie.common.arrays import Array, Indices
+from qzombie.common.arrays import Array, Indices, Mask
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
 from qzombie.expressions.interpreter import run
@@ -28,7 +27,7 @@ class NoRoot(SolverError):
     """The physical root ends before the step is fully turned on."""
 
 
-def occupied(rates: Rates, t: float, x: Array) -> NDArray[np.bool_]:
+def occupied(rates: Rates, t: float, x: Array) -> Mask:
     """False for the compartments that are empty and stay so."""
     feeds = rates.jacobian(t, x) != 0
     found = (x != 0) | (rates(t, x) != 0)

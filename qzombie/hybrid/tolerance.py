@@ -1,9 +1,8 @@
 """How small each compartment's error must be."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Mask
 from qzombie.fractional.problem import Problem
 
 # A compartment that has shrunk below this share of its peak is held to that size's tolerance.
@@ -12,7 +11,7 @@ _ROUNDING = 4e-15
 _SAMPLED_TIMES = 32
 
 
-def can_regrow(problem: Problem) -> NDArray[np.bool_]:
+def can_regrow(problem: Problem) -> Mask:
     """The compartments on a loop of positive feedback, at some time and state. Their past peak is no guide.
 
     The states tried have nearly everyone in one compartment, which is when a disease spreads best.
