@@ -120,6 +120,11 @@ def test_signed_quantities_and_rounding_draw_no_warning(equations, initial):
     assert not negative_warnings(model(equations, initial, 10, 0.5))
 
 
+def test_an_outbreak_between_output_times_draws_no_warning():
+    rates = {"S": "20 - S*I/2e4 - S/100", "E": "S*I/2e4 - 0.21*E", "I": "E/5 - 0.11*I"}
+    assert not negative_warnings(model(rates, {"S": 900, "E": 0, "I": 10}, 1e6, 1e4), tol=1e-5)
+
+
 def test_a_negative_value_that_the_solver_made_is_blamed_on_it():
     (text,) = negative_warnings(model("-15*x", 1, 1, 0.1), method="euler")
     assert "the solver's error" in text

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Mask
 from qzombie.models.scenario import Scenario
 from qzombie.results.statistics import Concern, RunWarning
 
@@ -20,13 +19,15 @@ _CANCELLED = 1e-7
 _SAMPLED_ROWS = 64
 # As shares of a compartment's peak: how far below zero the model must take it, and how far a solver.
 _OVERDRAWN, _OVERSHOT = 1e-6, 1e-3
+# As a share of the largest peak. An outbreak between two output times leaves them no more than this.
+_ROUNDING = 1e-14
 
 
 def _rates_at(problem: Problem, t: float) -> Rates:
     return next(each.rates for each in problem.segments if t <= each.end)
 
 
-def zero_throughout(problem: Problem, y: Array, tol: float = _CANCELLED) -> NDArray[np.bool_]:
+def zero_throughout(problem: Problem, y: Array, tol: float = _CANCELLED) -> Mask:
     """The compartments that start at 0 and whose rates cancel, so that `y` holds only its own error there."""
     peaks = np.abs(y).max(axis=0)
     reach = np.array([each.a + each.b * max(1.0, problem.end) for each in problem.operators])
@@ -68,7 +69,8 @@ def negative_population(scenario: Scenario, problem: Problem, y: Array) -> RunWa
             return RunWarning(
                 Concern.NEGATIVE, f"{place} The model drains it even when it is empty. {remedy}"
             )
-        if y[:, i].min() < -_OVERSHOT * peaks[i] and (y[row - 1] >= -_OVERSHOT * peaks).all():
+        overshot = y < -np.maximum(_OVERSHOT * peaks, _ROUNDING * peaks.max())
+        if overshot[:, i].any() and not overshot[row - 1].any():
             remedy = "Use a smaller --step or --tol."
             return RunWarning(
                 Concern.NEGATIVE, f"{place} That is the solver's error, not the model's. {remedy}"
