@@ -9,7 +9,7 @@ from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import read_toml
 from qzombie.models.model import Model, parameter_value, parse_flow
-from qzombie.models.scenario import Phase, Scenario
+from qzombie.models.scenario import Phase, Scenario, checked_infected
 from qzombie.models.settings import SETTINGS
 from qzombie.models.structure import Flow
 
@@ -23,6 +23,7 @@ _KEYED_TABLES = {
     "units": ("time", "population"),
     "derivative": ("operator", "order", "normalization"),
     "time": ("end", "step"),
+    "analysis": ("infected",),
     "solver": (*SETTINGS, "operator", "order", "normalization", "end", "step", "set"),
 }
 
@@ -136,11 +137,14 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
             raise InputError(f"[time] has no {key}. Give both, such as end = 100 and step = 0.1.")
     with located("[[phases]]"):
         phases = _phases(tables.get("phases", []))
+    with located("[analysis] infected"):
+        infected = checked_infected(tables.get("analysis", {}).get("infected", ()), model.compartments)
     with located("[time]"):
         scenario = Scenario(
             model,
             tuple(initial.values()),
             phases=phases,
+            infected=infected,
             units=_each(tables, "units", values.text),
             **time,
             **{key: tables[key] for key in _TEXTS if key in tables},

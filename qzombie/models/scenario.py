@@ -44,6 +44,7 @@ class Scenario:
         description: A line for reports.
         source: Where the model comes from.
         units: The units of `time` and `population`, for labels.
+        infected: The infected compartments, if the scenario names them for `analyze`.
 
     Examples:
         >>> import qzombie
@@ -65,6 +66,7 @@ class Scenario:
     description: str = ""
     source: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
+    infected: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -186,6 +188,7 @@ class Scenario:
             },
             "time": {"end": self.end, "step": self.step},
             "phases": [{"start": phase.start, **phase.changes} for phase in self.phases],
+            "analysis": {"infected": list(self.infected)} if self.infected else {},
             "solver": {
                 name: value if isinstance(value, str | int | float | dict) else f"<{type(value).__name__}>"
                 for name, value in self.solver.items()
@@ -198,6 +201,17 @@ class Scenario:
         import tomli_w
 
         return tomli_w.dumps(self.to_dict())
+
+
+def checked_infected(given: object, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Compartments from a list, or from text with commas."""
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise InputError(f'{shown(given)} is not a list of compartments. Write one such as ["E", "I"].')
+    items = [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
+    for name in (chosen := tuple(items)):
+        if name not in names:
+            raise unknown("infected compartment", name, names)
+    return chosen
 
 
 def checked_orders(given: object, names: tuple[str, ...]) -> tuple[Order, ...]:

@@ -18,7 +18,15 @@ from qzombie.runs.trails import write_trails
 
 UNFINISHED = "interrupted before it finished"
 # These do not change the result, so a resumed run may.
-_FREE_TO_CHANGE = ("name", "description", "source", "units", "solver.max_qpu_seconds", "solver.ibm_mode")
+_FREE_TO_CHANGE = (
+    "name",
+    "description",
+    "source",
+    "units",
+    "analysis",
+    "solver.max_qpu_seconds",
+    "solver.ibm_mode",
+)
 _ROWS_AT_ONCE = 10_000
 
 
