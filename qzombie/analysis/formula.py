@@ -1,5 +1,6 @@
 """R0 as a formula in the model's parameters."""
 
+import cmath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Formula(NamedTuple):
     symbols: dict[str, float]
 
 
-def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array) -> Formula | None:
+def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r0: float) -> Formula | None:
     """None where the spectral radius has no short closed form."""
     import sympy
 
@@ -30,10 +31,15 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array) -
         return None
     places, symbols = _symbolic_state(system, roles, state)
     new, jacobian = (sympy.Matrix(size, size, to_sympy(system, each)).xreplace(places) for each in nodes)
+    # SymPy would factor exp(350·x) as a polynomial of that degree, which takes a minute.
+    opaque = {each: sympy.Dummy(positive=True) for each in jacobian.atoms(sympy.exp) | new.atoms(sympy.exp)}
+    new, jacobian = new.xreplace(opaque), jacobian.xreplace(opaque)
     # Only the compartments that new infections enter have a row in F.
     rows = [i for i in range(size) if any(new.row(i))]
     small = (new @ (new - jacobian).LUsolve(sympy.eye(size)[:, rows]))[rows, :].applyfunc(sympy.factor)
+    small = small.xreplace({stand_in: each for each, stand_in in opaque.items()})
     numbers = {symbol(name): value for name, value in (system.rates.constants | symbols).items()}
+    small = small.applyfunc(lambda entry: _with_positive_factors(entry, numbers))
     if len(rows) == 2 and 0 in (small[0, 1], small[1, 0]) and 0 not in (small[0, 0], small[1, 1]):
         radius = sympy.Max(small[0, 0], small[1, 1], evaluate=False)
     elif not rows or np.linalg.matrix_rank(np.array(small.xreplace(numbers), dtype=float)) <= 1:
@@ -43,9 +49,22 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array) -
         radius = (small[0, 0] + small[1, 1] + root) / 2
     else:
         return None
+    if not cmath.isclose(complex(radius.xreplace(numbers)), r0, rel_tol=1e-6):
+        return None
     return Formula(
         text(radius), {name: v for name, v in symbols.items() if symbol(name) in radius.free_symbols}
     )
+
+
+def _with_positive_factors(product: Any, numbers: dict[Any, float]) -> Any:
+    """β·(1 − u), where SymPy writes −β·(u − 1)."""
+    import sympy
+
+    factors = []
+    for base, power in (each.as_base_exp() for each in sympy.Mul.make_args(product)):
+        is_negative = base.is_Add and power.is_Integer and base.xreplace(numbers).is_negative
+        factors += [(-1) ** power, (-base) ** power] if is_negative else [base**power]
+    return sympy.Mul(*factors)
 
 
 def _symbolic_state(

@@ -1,140 +1,165 @@
-"""Which compartments are infected, and which flows are new infections.
+"""Which compartments are infected, which transfers infect, and where people would be without the disease."""
 
-An infection is a flow whose rate grows with another compartment, its driver, that infections lead to.
-The infected compartments are those on the way from an infection to a driver.
-"""
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.transfers import Transfer, transfers
-from qzombie.common.errors import unknown
+from qzombie.analysis.anatomy import Anatomy, Edges, is_new, reached, union
+from qzombie.analysis.siphons import Compartments, TooManySiphons
+from qzombie.analysis.transfers import Transfer
+from qzombie.models.scenario import checked_infected
 
-Edges = set[tuple[int, int]]
-# For each flow that has a target, the compartments that drive it.
-Drivers = dict[Transfer, set[int]]
+NAMING = 'To name the infected compartments, use --infected E,I, or infected = ["E", "I"] under [analysis]'
 
-# As shares of the population: the trace of everyone that keeps I/N defined, and the few who probe a flow.
-_TRACE, _FEW = 1e-12, 1e-4
-# A flow has grown if it rose by this share of itself.
-_GROWTH = 1e-3
+# Where those come from who are infected out of an eliminated compartment.
+_OUTSIDE = -1
 
 
 class Roles(NamedTuple):
-    """`home` gives, for each compartment, where its people would be without the disease."""
+    """One reading of a model.
+
+    `gains` are all that add to the `infected`, and `infections` those of them that are new infections.
+    `homes` gives, for each compartment that only a disease fills, where its people would be without it.
+    `invaders` are the sets that can settle beside the hosts. `obstacle` says why there can be no R0.
+    """
 
     infected: list[int]
     infections: list[Transfer]
-    home: list[int | None]
+    gains: list[Transfer]
+    homes: dict[int, list[int]]
+    invaders: list[Compartments]
+    hosts: Compartments
+    obstacle: str | None
 
 
-def find_roles(system: AutonomousSystem, infected: Sequence[str] | None = None) -> Roles:
-    flows = transfers(system)
-    drivers = {flow: _drivers(system, flow) for flow in flows if flow.target is not None}
-    chosen = _infected(system, drivers) if infected is None else _named(system, infected)
-    entering = [
-        flow
-        for flow in drivers
-        if flow.target in chosen and flow.source not in chosen and drivers[flow] & chosen
-    ]
-    # A flow from nowhere counts only where nobody is infected out of a compartment.
-    infections = [flow for flow in entering if flow.source is not None] or entering
-    moves = {(f.source, f.target) for f in flows if f.source is not None and f.target is not None}
-    susceptible = {flow.source for flow in infections if flow.source is not None}
-    return Roles(sorted(chosen), infections, _homes(system, chosen, susceptible, moves))
+def find_roles(anatomy: Anatomy, infected: Sequence[str] | None = None) -> Roles:
+    """Of the compartments named here or in the scenario, or else of every disease in the model together."""
+    system = anatomy.system
+    if (
+        names := checked_infected(() if infected is None else infected, system.names)
+        or system.scenario.infected
+    ):
+        return roles_of(anatomy, frozenset(map(system.names.index, names)))
+    if not (diseases := diseases_of(anatomy)):
+        return roles_of(anatomy, anatomy.contagious() if system.initial.min() >= 0 else frozenset())
+    if not _are_independent(anatomy, diseases):
+        # They convert each other, as where contact cures. One that lasts when alone is the other's host.
+        diseases = [each for each in diseases if anatomy.dies_out(each)] or diseases
+    if _are_independent(anatomy, diseases):
+        return roles_of(anatomy, anatomy.with_feeders(union(diseases)))
+    listed = " or ".join(", ".join(system.listed(each)) for each in diseases)
+    return roles_of(anatomy, frozenset())._replace(obstacle=f"the infected could be {listed}")
 
 
-def _named(system: AutonomousSystem, names: Sequence[str]) -> set[int]:
-    for name in names:
-        if name not in system.names:
-            raise unknown("infected compartment", name, system.names)
-    return {system.names.index(name) for name in names}
+def _are_independent(anatomy: Anatomy, diseases: list[Compartments]) -> bool:
+    return all(anatomy.reproduces(each, union(diseases)) for each in diseases)
 
 
-def _drivers(system: AutonomousSystem, flow: Transfer) -> set[int]:
-    """The compartments, other than its source, a few of whom make the flow grow."""
-    count = len(system.names)
-    all_in_source = np.full(count, _TRACE * system.scale)
-    if flow.source is not None:
-        all_in_source[flow.source] += system.scale
-    with_a_few = all_in_source + _FEW * system.scale * np.eye(count)
-    rates = system.evaluate([flow.rate], np.vstack((all_in_source, with_a_few)))[:, 0]
-    before, after = rates[0], rates[1:]
-    return set(np.flatnonzero(after > before + _GROWTH * abs(before)).tolist()) - {flow.source}
+def diseases_of(anatomy: Anatomy) -> list[Compartments]:
+    """Those that convert others than invaders. If none does, as where S is eliminated, all but the hosts."""
+    guests = [each for each in invaders_of(anatomy) if each not in anatomy.hosts]
+    return [each for each in guests if anatomy.converts(each, rivals=union(guests))] or guests
 
 
-def _reached(starts: Iterable[int | None], edges: Edges) -> set[int]:
-    found = {start for start in starts if start is not None}
-    while more := {target for source, target in edges if source in found} - found:
-        found |= more
-    return found
+def invaders_of(anatomy: Anatomy) -> list[Compartments]:
+    try:
+        return anatomy.invaders
+    except TooManySiphons:
+        return []
 
 
-def _infected(system: AutonomousSystem, drivers: Drivers) -> set[int]:
-    """Take every driven flow for a contact, and drop those that cannot be one until none is dropped."""
-    conversions = [flow for flow in drivers if drivers[flow] and flow.source is not None]
-    contacts = conversions or [flow for flow in drivers if flow.target in drivers[flow]]
-    from_crowd = {flow for flow in contacts if _outnumbers(system, flow, drivers[flow])}
-    while True:
-        progressions = _progressions(drivers, contacts)
-        downstream = _reached((flow.target for flow in contacts), progressions)
-        kept = [flow for flow in contacts if drivers[flow] & downstream]
-        if kept == contacts:
-            kept = _without_counterattacks(drivers, contacts, from_crowd)
-        if kept == contacts:
-            break
-        contacts = kept
-    crowds = {flow.source for flow in contacts if flow in from_crowd}
-    backward = {(target, source) for source, target in progressions if source not in crowds}
-    upstream_of_drivers = _reached((driver for flow in contacts for driver in drivers[flow]), backward)
-    return (downstream & upstream_of_drivers) - crowds
+def roles_of(anatomy: Anatomy, infected: Compartments, gone: Compartments = frozenset()) -> Roles:
+    """Those that are `gone` may fill the infected, since they are kept out."""
+    system, invaders = anatomy.system, invaders_of(anatomy)
+    gains = [each for each in anatomy.gains if is_new(each, infected)]
+    obstacle = None
+    if filling := system.listed(anatomy.siphons.filling(infected | gone) & infected):
+        obstacle = f"{', '.join(filling)} fills even when nobody is in {', '.join(system.listed(infected))}"
+    elif not gains:
+        obstacle = "no flow is an infection"
+    others = [each - infected for each in invaders if each - infected]
+    strains = infected | union(e for e in others if anatomy.converts(e) and anatomy.reproduces(infected, e))
+    return Roles(
+        sorted(infected),
+        _infections(anatomy, infected, gains),
+        gains,
+        _homes(anatomy, strains) if gains else {},
+        others,
+        union(each for each in others if each in anatomy.hosts),
+        obstacle,
+    )
 
 
-def _outnumbers(system: AutonomousSystem, flow: Transfer, drivers: set[int]) -> bool:
-    """Whether the flow's source starts larger than its drivers together."""
-    return flow.source is not None and system.initial[flow.source] > system.initial[list(drivers)].sum()
+def _infections(anatomy: Anatomy, infected: Compartments, gains: list[Transfer]) -> list[Transfer]:
+    """Conversions and contacts. Shedding, births and a pathogen's own growth count only if there are none."""
+    converts = any(each.sources for each in gains)
+
+    def is_own_growth(gain: Transfer) -> bool:
+        names = (anatomy.system.graph.nodes[i].leaf for i in anatomy.system.graph.needed([gain.rate]))
+        return set(names) & set(anatomy.system.names) == {anatomy.system.names[gain.target or 0]}
+
+    found = [e for e in gains if e.sources or (e.is_contact and not (converts and is_own_growth(e)))]
+    return found or gains
 
 
-def _progressions(drivers: Drivers, contacts: list[Transfer]) -> Edges:
-    """Which compartment feeds which, other than by a contact."""
-    hosts = {flow.source for flow in contacts}
-    edges: Edges = set()
-    for flow in drivers.keys() - set(contacts):
-        assert flow.target is not None
-        if flow.source is not None:
-            edges.add((flow.source, flow.target))
-        elif flow.target not in hosts:  # Shedding comes from its drivers. A birth of hosts does not.
-            edges |= {(driver, flow.target) for driver in drivers[flow]}
-    return edges
+def _homes(anatomy: Anatomy, infected: Compartments) -> dict[int, list[int]]:
+    """The nearest wholly susceptible compartments upstream. There are none for a pathogen or a counter."""
+    infections = _infections(anatomy, infected, [each for each in anatomy.gains if is_new(each, infected)])
+    entries = {
+        (s, each.target or 0) for each in infections for s in set(each.sources) - infected or [_OUTSIDE]
+    }
+    susceptible = _susceptible(anatomy, infected, infections)
+    susceptible -= _susceptible_again(anatomy, infections, entries)
+    drives = {
+        (j, each.target or 0)
+        for row, each in zip(anatomy.needs, anatomy.gains, strict=True)
+        for j in (*np.flatnonzero(row).tolist(), *each.sources)
+        if each.target not in susceptible
+    }
+    downstream = frozenset(reached(infected, drives)) | set(np.flatnonzero(anatomy.system.aside).tolist())
+    emptied = (
+        infected | anatomy.siphons.largest(downstream - infected, infected) | anatomy.tallies & downstream
+    )
+    homes = {i: {i} for i in susceptible}
+    while edges := [(s, t) for s, t in anatomy.moves if s in homes and t in emptied and t not in homes]:
+        offers = [(target, set(homes[source])) for source, target in edges]
+        for target, offered in offers:
+            homes.setdefault(target, set()).update(offered)
+    return {i: sorted(homes.get(i, ())) for i in emptied}
 
 
-def _without_counterattacks(
-    drivers: Drivers, contacts: list[Transfer], from_crowd: set[Transfer]
-) -> list[Transfer]:
-    """Where each side converts the other, as in a fight, the disease is the side that starts smaller."""
-    attacks = [flow for flow in contacts if flow in from_crowd]
+def _susceptible(anatomy: Anatomy, infected: Compartments, infections: list[Transfer]) -> set[int]:
+    """The uninfected compartments with which an infection grows."""
+    system = anatomy.system
+    states = system.probes * np.where(system.mask(infected), 1e-3, 1)
+    before = anatomy.rates_at(infections, states)[:, None]
+    after = anatomy.rates_at(infections, states[:, None] * (1 + np.eye(len(system.names))))
+    return (
+        set(np.flatnonzero(((before > 0) & (after > before * (1 + 1e-9))).any(axis=(0, 2))).tolist())
+        - infected
+    )
 
-    def strikes_back(flow: Transfer) -> bool:
-        return any(flow.source in drivers[attack] and attack.source in drivers[flow] for attack in attacks)
 
-    return [flow for flow in contacts if flow in from_crowd or not strikes_back(flow)]
+def _susceptible_again(anatomy: Anatomy, infections: list[Transfer], entries: Edges) -> set[int]:
+    """Those that an infection of others leads to, such as the recovered where they can be reinfected.
 
+    If infections lead both ways, or back to where they came from, the more susceptible came first.
+    """
+    edges = anatomy.moves | entries
+    hosts = {source for source, _ in entries}
+    first = {host: {target for source, target in entries if source == host} for host in hosts}
+    leads_to = {host: reached(first[host], edges) for host in hosts}
+    rates = anatomy.rates_at(infections, np.full(len(anatomy.system.names), anatomy.system.scale))
+    risk = {
+        host: sum(r for r, e in zip(rates, infections, strict=True) if host in e.sources) for host in hosts
+    }
+    risk[_OUTSIDE] = np.inf
 
-def _homes(
-    system: AutonomousSystem, infected: set[int], susceptible: set[int], moves: Edges
-) -> list[int | None]:
-    """The nearest susceptible compartment upstream; of equally near ones, the largest."""
-    # Those who are susceptible again after an infection were not so before it.
-    into_empty = {(source, target) for source, target in moves if system.initial[target] == 0}
-    first_susceptible = susceptible - _reached(infected, into_empty) or susceptible
-    homes = {i: i for i in sorted(first_susceptible)}
-    while frontier := [
-        (source, target) for source, target in moves if source in homes and target not in homes
-    ]:
-        # Of several offers to one target, the last stands.
-        offers = sorted((system.initial[homes[source]], homes[source], target) for source, target in frontier)
-        homes |= {target: home for _, home, target in offers}
-    return [homes.get(i, None if i in infected else i) for i in range(len(system.names))]
+    def follows(later: int, earlier: int) -> bool:
+        if later == earlier or later not in leads_to[earlier]:
+            return False
+        is_distinct = bool(first[later] & first[earlier]) or earlier not in leads_to[later]
+        return later not in leads_to[later] or (is_distinct and risk[later] < risk[earlier] * (1 - 1e-9))
+
+    return {later for later in hosts if any(follows(later, earlier) for earlier in hosts)}

@@ -11,8 +11,16 @@ Spectrum = NDArray[np.complex128]
 
 def spectrum(jacobian: Array) -> Spectrum:
     """The eigenvalues, largest real part first. Those that are rounding are exactly 0."""
-    values = np.linalg.eigvals(jacobian).astype(complex)
-    values[np.abs(values) <= 1e-12 * np.abs(jacobian).max()] = 0
+    from scipy.linalg import matrix_balance
+    from scipy.sparse.csgraph import connected_components
+
+    # Block by block, or a fast compartment's rounding would swamp a slow one that it does not act on.
+    count, blocks = connected_components(jacobian != 0, connection="strong")
+    values = np.empty(len(jacobian), dtype=complex)
+    for members in (np.flatnonzero(blocks == each) for each in range(count)):
+        block = jacobian[np.ix_(members, members)]
+        found, size = np.linalg.eigvals(block), np.abs(matrix_balance(block)[0]).max()
+        values[members] = np.where(np.abs(found) <= 1e-12 * size, 0, found)
     return values[np.lexsort((-values.imag, -values.real))]
 
 

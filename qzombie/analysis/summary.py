@@ -2,18 +2,20 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from qzombie.analysis import stability
+from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.equilibria import disease_free_state, family_dimension, find_equilibria
+from qzombie.analysis.disease_free import is_stable_without
+from qzombie.analysis.equilibria import family_dimension, find_equilibria
 from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.formula import reproduction_formula
-from qzombie.analysis.reproduction import reproduction_number
-from qzombie.analysis.roles import find_roles
+from qzombie.analysis.readings import Reading, main_reading, other_readings
+from qzombie.analysis.roles import NAMING, find_roles, invaders_of
 from qzombie.common.arrays import Array
 from qzombie.solving.solve import Source, with_model_flags
 
@@ -37,6 +39,9 @@ class Analysis:
         equilibria: Each with its `kind`, `state`, `eigenvalues`, `stability`, `unphysical` and `notes`.
         conserved: Each conserved `total`, with its `weights`.
         existence: The contraction bound, under which a unique solution exists.
+        set_aside: The counters and tallies that feed back into nothing, and were left out.
+        readings: Other sound values of R0, such as each strain's. Each has its `infected`, `r0`, `condition`
+            and `disease_free` state.
 
     Examples:
         >>> import qzombie
@@ -59,6 +64,8 @@ class Analysis:
     equilibria: list[dict[str, Any]]
     conserved: list[dict[str, Any]]
     existence: dict[str, Any]
+    set_aside: list[str] = field(default_factory=list)
+    readings: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, ready for JSON."""
@@ -105,32 +112,33 @@ def analyze(
         3.772
     """
     model = {"operator": operator, "order": order, "normalization": normalization, "set": set, "end": end}
-    system = AutonomousSystem(with_model_flags(scenario, model | flags), at)
-    roles = find_roles(system, infected)
-    state, known, r0, formula = None, [], None, None
-    reason: str | None = "no flow is an infection. If one is, name the infected compartments with --infected"
-    if roles.infections:
-        state, obstacle = disease_free_state(system, roles)
-        reason = f"there is no disease-free equilibrium: {obstacle}"
-        if obstacle is None:
-            known = [state]
-            r0, reason = reproduction_number(system, roles, state)
-            formula = reproduction_formula(system, roles, state) if full and r0 is not None else None
-    equilibria = [
-        _described(system, x, roles.infected) for x in (find_equilibria(system, known) if full else known)
+    anatomy = Anatomy(AutonomousSystem(with_model_flags(scenario, model | flags), at))
+    system, main = anatomy.system, main_reading(anatomy, find_roles(anatomy, infected))
+    roles, known = main.roles, [main.state] * main.is_equilibrium
+    states = find_equilibria(system, known, invaders_of(anatomy)) if full else known
+    equilibria = [_described(system, x, main) for x in states]
+    first = equilibria[0] if equilibria and (known or not roles.gains) else {}
+    formula = (
+        reproduction_formula(system, roles, main.state, main.r0) if full and main.r0 is not None else None
+    )
+    rivals = [
+        x
+        for x, each in list(zip(states, equilibria, strict=True))[1:]
+        if each["kind"] == "disease-free"
+        and not family_dimension(system, x)
+        and is_stable_without(system, x, roles)
     ]
-    first = equilibria[0] if equilibria and (known or state is None) else {}
     return Analysis(
         operator=system.operator.name,
         order=system.operator.order,
         at=system.at,
-        infected=[system.names[i] for i in roles.infected],
-        r0=r0,
+        infected=system.listed(roles.infected),
+        r0=main.r0,
         r0_formula=formula.text if formula else None,
         r0_symbols=formula.symbols if formula else {},
-        r0_reason=reason,
-        disease_free=None if state is None else system.named(state),
-        eigenvalues=first.get("eigenvalues", []) if state is None else _pairs(system.jacobian(state)),
+        r0_reason=main.reason and f"{main.reason}. {NAMING}",
+        disease_free=system.named(main.state) if roles.gains else None,
+        eigenvalues=_pairs(system.linearization(main.state)) if roles.gains else first.get("eigenvalues", []),
         stability=first.get("stability"),
         equilibria=equilibria,
         conserved=[
@@ -141,6 +149,16 @@ def analyze(
             for law in system.conserved
         ],
         existence=existence_bound(system),
+        set_aside=system.listed(np.flatnonzero(system.aside).tolist()),
+        readings=[
+            {
+                "infected": system.listed(each.roles.infected),
+                "r0": each.r0,
+                "condition": condition,
+                "disease_free": system.named(each.state),
+            }
+            for each, condition in other_readings(anatomy, main, rivals)
+        ],
     )
 
 
@@ -149,29 +167,35 @@ def _pairs(jacobian: Array) -> list[list[float]]:
     return [[float(value.real), float(value.imag)] for value in values]
 
 
-def _kind(x: Array, infected: list[int]) -> str:
-    if not x.any():
+def _kind(x: Array, main: Reading) -> str:
+    if not x.any() and x is not main.state:
         return "empty"
-    if not infected:
+    if not main.roles.infected:
         return "other"
-    return "endemic" if x[infected].any() else "disease-free"
+    return "endemic" if x[main.roles.infected].any() else "disease-free"
 
 
-def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[str, Any]:
-    pairs, operator = _pairs(system.jacobian(x)), system.operator
+def _described(system: AutonomousSystem, x: Array, main: Reading) -> dict[str, Any]:
+    pairs, operator = _pairs(system.linearization(x)), system.operator
     values = np.array([complex(*pair) for pair in pairs])
     laws, family = len(system.conserved), family_dimension(system, x)
-    verdict = stability.verdict(values, operator, laws + family) if pairs else "undecided"
+    verdict = (
+        stability.verdict(values, operator, laws + family + int(system.aside.sum())) if pairs else "undecided"
+    )
     unphysical = bool(pairs) and stability.unphysical(values, operator)
     notes = []
     if laws:
         notes.append(f"Zero eigenvalues from conserved totals: {laws}. They do not bear on stability.")
+    if aside := int(system.aside.sum()):
+        notes.append(f"Zero eigenvalues from the compartments set aside: {aside}.")
     if family:
         notes.append(
             f"Zero eigenvalues from a {'line' if family == 1 else 'surface'} of equilibria through this one: "
             f"{family}. A disturbance can end elsewhere on it, where stability may differ."
         )
-    if verdict == "undecided":
+    if not pairs:
+        notes.append("The rates have no finite slope here, so there is no linearization.")
+    elif verdict == "undecided":
         notes.append("An eigenvalue lies on the boundary of stability, so the linearization cannot decide.")
     if unphysical:
         notes.append(
@@ -180,9 +204,17 @@ def _described(system: AutonomousSystem, x: Array, infected: list[int]) -> dict[
         )
     elif verdict == "stable" and (values.real > 0).any():
         notes.append("At order 1 it would be unstable: the memory damps it.")
+    kind = _kind(x, main)
+    if kind == "endemic" and verdict == "stable" and main.r0 is not None and main.r0 < 1:
+        notes.append("It is stable although R0 < 1: a few cases die out, but a large outbreak can last.")
+    if x is main.state and verdict == "unstable" and main.r0 is not None and main.r0 < 1:
+        notes.append("R0 < 1, so the infected die out here. It is something else that grows.")
+    growing = system.listed(np.flatnonzero(system.aside & (system.rates(system.at, x) != 0)).tolist())
+    if growing:
+        notes.append(f"Apart from {', '.join(growing)}, which goes on counting.")
     return {
-        "kind": _kind(x, infected),
-        "state": system.named(x),
+        "kind": kind,
+        "state": system.named(x) | dict.fromkeys(growing),
         "eigenvalues": pairs,
         "stability": verdict,
         "unphysical": unphysical,

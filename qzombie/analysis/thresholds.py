@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from qzombie.analysis import stability
+from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.equilibria import disease_free_state
+from qzombie.analysis.disease_free import disease_free_state
 from qzombie.analysis.response import value_of, varied
-from qzombie.analysis.roles import find_roles
+from qzombie.analysis.roles import NAMING, find_roles
 from qzombie.common.errors import InputError
 from qzombie.solving.solve import Source, with_model_flags
 
@@ -71,21 +72,20 @@ def threshold(
     else:
         grid = np.sort(np.append(0, (own or 1.0) * np.geomspace(1e-6, 1e6, _SAMPLES)))
     # With a value other than 0, which would hide the flows that it belongs to.
-    roles = find_roles(
-        AutonomousSystem(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at), infected
-    )
-    if not roles.infections:
-        return Threshold(name, None, None, "no flow is an infection, so there is no disease-free equilibrium")
+    anatomy = Anatomy(AutonomousSystem(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at))
+    roles = find_roles(anatomy, infected)
+    if not roles.gains:
+        return Threshold(name, None, None, f"there is none, as {roles.obstacle}. {NAMING}")
     obstacles = []
 
     def is_stable(value: float) -> bool | None:
         try:
-            system = AutonomousSystem(varied(scenario, name, value), at)
+            system = AutonomousSystem(varied(scenario, name, value), at).holding(anatomy.system.aside)
         except InputError as error:
             obstacles.append(str(error))
             return None
         state, obstacle = disease_free_state(system, roles)
-        block = system.jacobian(state)[np.ix_(roles.infected, roles.infected)]
+        block = system.linearization(state)[np.ix_(roles.infected, roles.infected)]
         if obstacle or not np.isfinite(block).all():
             obstacles.append(obstacle or "the rates are not finite")
             return None
@@ -96,12 +96,8 @@ def threshold(
     decided = [(value, verdict) for value in grid.tolist() if (verdict := is_stable(value)) is not None]
     changes = [(low, high, above) for (low, below), (high, above) in pairwise(decided) if below != above]
     if not decided:
-        return Threshold(
-            name,
-            None,
-            None,
-            f"there is no disease-free equilibrium to judge: {(obstacles or ['it is neutral'])[-1]}",
-        )
+        cause = obstacles[-1].rstrip(".") if obstacles else "the disease-free state is neutral"
+        return Threshold(name, None, None, f"there is none, as {cause}. {NAMING}")
     if not changes:
         span = f"every {name} from {decided[0][0]:.3g} to {decided[-1][0]:.3g}"
         always = "stable" if decided[0][1] else "unstable"

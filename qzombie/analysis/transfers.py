@@ -1,89 +1,221 @@
-"""Who moves where: a model's declared flows, or the flows that its equations imply."""
+"""Who moves where: a model's terms, with each gain matched to the loss that it comes from.
+
+Declared flows are split into the same terms as equations, so that both forms of a model read alike.
+"""
 
 from collections import defaultdict
-from functools import reduce
+from collections.abc import Callable, Iterator
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.expressions.graph import Graph
+from qzombie.analysis.terms import (
+    Term,
+    expanded,
+    is_contact,
+    is_linear,
+    product_node,
+    split_constant_difference,
+)
+from qzombie.common.arrays import Array
+from qzombie.models.rates import Rates
 
-_MAX_TERMS = 200
+# Among more gains than this, a loss is matched with one or with all, and not with each subset.
+_MAX_SUBSET = 10
+_SAME = 1e-9
 
 
 class Transfer(NamedTuple):
-    """Compartments go by index, None being outside the model. `rate` is a node of the model's graph."""
+    """Compartments go by index. `rate` is a node of the model's graph, and is positive.
 
-    source: int | None
+    A birth has no `sources`, and a death no `target`. Virus and cell may both be lost in making one infected
+    cell, so there can be several sources. Unless it is `whole`, the source loses more or less than arrives.
+    """
+
+    sources: tuple[int, ...]
     target: int | None
     rate: int
+    is_contact: bool
+    whole: bool = True
 
 
-class _Term(NamedTuple):
-    """sign × the product of `factors`."""
+class _Piece(NamedTuple):
+    """One term of a compartment's rate. Terms of one `shape` are multiples of each other.
 
-    sign: int
-    factors: tuple[int, ...]
+    `size` is its value at a state that is the same for all of them. `generic_size` is that under slightly
+    changed parameters, where two that merely have equal values differ.
+    """
+
+    compartment: int
+    term: Term
+    rate: int
+    shape: bytes
+    size: float
+    generic_size: float
 
 
 def transfers(system: AutonomousSystem) -> list[Transfer]:
     """Those that are not zero at the frozen time."""
-    model, index = system.model, {name: i for i, name in enumerate(system.names)}
-    found = [
-        Transfer(index.get(f.source or ""), index.get(f.target or ""), model.structure.node(f.rate))
-        for f in model.flows
-    ]
-    found = found or _implied(system)
-    sizes = np.nan_to_num(system.evaluate([each.rate for each in found], system.samples(8)))
-    return [each for each, size in zip(found, sizes.T, strict=True) if size.any()]
-
-
-def _implied(system: AutonomousSystem) -> list[Transfer]:
-    """A gain is paired with a loss that depends on the state in the same way, the same size if possible."""
-    graph = system.model.structure.graph
-    sample = system.samples(1)
-    gains, losses = [], defaultdict(list)
-    for compartment, terms in enumerate(_expanded(graph, system.model.structure.rates)):
-        for sign, factors in terms:
-            node = reduce(lambda a, b: graph.apply("mul", a, b), factors, graph.one)
-            value = sign * system.evaluate([node], sample)[0, 0]
-            node = node if (sign > 0) == (value > 0) else graph.apply("neg", node)
-            shape = tuple(sorted(factor for factor in factors if graph.on_state[factor]))
-            if value > 0:
-                gains.append((shape, compartment, node, value))
-            elif value < 0:
-                losses[shape].append((compartment, node, -value))
-    found, paired = [], set()
-    for shape, target, node, value in gains:
-        sources = [each for each in losses[shape] if each[0] != target] if shape else []
-        best = min(sources, key=lambda each: abs(each[2] - value), default=None)
-        # A linear gain without an equal loss is shedding or birth, unless one loss is shared out.
-        if best and len(shape) == 1 and value > best[2] * (1 + 1e-9):
-            best = None
-        paired.add(best)
-        found.append(Transfer(best[0] if best else None, target, node))
-    return found + [
-        Transfer(each[0], None, each[1]) for group in losses.values() for each in group if each not in paired
-    ]
-
-
-def _expanded(graph: Graph, outputs: list[int]) -> list[list[_Term]]:
-    """Each output as a sum of products."""
-    terms: dict[int, list[_Term]] = {}
-    for index in graph.needed(outputs):
-        operation, arguments, _ = graph.nodes[index]
-        parts = [terms[i] for i in arguments]
-        # A factor such as 1 − efficacy is one number, not a gain and a loss.
-        whole = operation == "sub" and not graph.on_state[index]
-        if operation == "div":
-            parts[1] = [_Term(1, (graph.apply("div", graph.one, arguments[1]),))]
-        if operation in ("sub", "neg"):
-            parts[-1] = [_Term(-sign, factors) for sign, factors in parts[-1]]
-        if operation in ("add", "sub", "neg") and not whole:
-            terms[index] = [term for part in parts for term in part]
-        elif operation in ("mul", "div") and len(parts[0]) * len(parts[1]) <= _MAX_TERMS:
-            terms[index] = [_Term(a.sign * b.sign, a.factors + b.factors) for a in parts[0] for b in parts[1]]
+    graph, structure = system.graph, system.model.structure
+    index = {name: i for i, name in enumerate(system.names)}
+    found, loose = [], []
+    if not system.model.flows:
+        loose = [(i, term) for i, terms in enumerate(expanded(system, structure.rates)) for term in terms]
+    rates = [structure.node(flow.rate) for flow in system.model.flows]
+    for flow, terms in zip(system.model.flows, expanded(system, rates), strict=True):
+        if flow.source and flow.target:
+            ends = index[flow.source], index[flow.target]
+            for piece in _pieces(system, [(ends[1], term) for term in terms]):
+                source, target = ends if piece.size > 0 else ends[::-1]
+                found.append(Transfer((source,), target, piece.rate, is_contact(graph, piece.term)))
         else:
-            terms[index] = [_Term(1, (index,))]
-    return [terms[index] for index in outputs]
+            end = index[flow.target or flow.source or ""]
+            loose += [(end, term if flow.target else term.negated()) for term in terms]
+    by_shape = defaultdict(list)
+    for piece in _pieces(system, loose):
+        by_shape[piece.shape].append(piece)
+    for pieces in by_shape.values():
+        found += _Matching(system, pieces).transfers()
+    return _netted(system, found)
+
+
+def _netted(system: AutonomousSystem, found: list[Transfer]) -> list[Transfer]:
+    """β·S·I one way and u·β·S·I back is one transfer, reduced. So is γ·I with u·I back, which needs no R."""
+    graph = system.graph
+    rates = system.evaluate([each.rate for each in found], system.samples(4)).T
+    by_ends = defaultdict(list)
+    for k, each in enumerate(found):
+        if len(each.sources) <= 1 and (each.is_contact or (each.sources and each.target is not None)):
+            by_ends[next(iter(each.sources), None), each.target].append(k)
+
+    def factors(k: int) -> set[int]:
+        """The constants that multiply its rate."""
+        terms = expanded(system, [found[k].rate])[0]
+        return {i for term in terms for i in term.constants(graph) if graph.nodes[i].operation != "div"}
+
+    netted = dict(enumerate(found))
+    for (source, target), forwards in by_ends.items():
+        for k, back in product(forwards, by_ends.get((target, source), ())):
+            shares = rates[back] / rates[k]
+            is_part = 0 < shares[0] < 1 and np.allclose(shares, shares[0], rtol=_SAME, atol=0)
+            if (
+                is_part
+                and {k, back} <= set(netted)
+                and (not found[k].is_contact or factors(k) & factors(back))
+            ):
+                netted[k] = netted[k]._replace(rate=graph.apply("sub", netted[k].rate, netted.pop(back).rate))
+                rates[k] -= rates[back]
+    return list(netted.values())
+
+
+def _pieces(system: AutonomousSystem, terms: list[tuple[int, Term]]) -> list[_Piece]:
+    """Without those that vanish. A gain has a positive size, and a loss a negative one."""
+    graph, probes = system.graph, system.probes
+    shapes = system.evaluate([product_node(graph, term.on_state(graph)) for _, term in terms], probes)
+    constants = [product_node(graph, term.constants(graph)) for _, term in terms]
+    numbers = system.model.numbers
+    changes = np.random.default_rng(0).uniform(0.999, 1, len(numbers))
+    changed = dict(zip(numbers, (changes * list(numbers.values())).tolist(), strict=True))
+    generic = Rates(system.model.structure, changed, system.operator.order).program(constants)
+    sizes = zip(
+        system.evaluate(constants, probes[:1])[0], generic(np.array([system.at]), probes[:1])[0], strict=True
+    )
+    pieces = []
+    for (compartment, term), values, (size, generic_size) in zip(terms, shapes.T, sizes, strict=True):
+        known = values[np.isfinite(values) & (values != 0)]
+        if size and known.size:
+            unit, rate = term.sign * abs(known[0]), product_node(graph, term.factors)
+            rate = rate if size > 0 else graph.apply("neg", rate)
+            shape = _digits(values / abs(known[0]))
+            pieces.append(_Piece(compartment, term, rate, shape, unit * size, unit * generic_size))
+    return pieces
+
+
+def _digits(values: Array) -> bytes:
+    fractions, exponents = np.frexp(np.nan_to_num(values) * (1 + 1e-11))
+    return (fractions.round(7) + 0.0).tobytes() + exponents.tobytes()
+
+
+class _Matching:
+    """Of gains and losses of one shape. A loss supplies gains of its own size, and no more."""
+
+    def __init__(self, system: AutonomousSystem, pieces: list[_Piece]) -> None:
+        self._system, self._is_contact = system, is_contact(system.graph, pieces[0].term)
+        self._gains = [each for each in pieces if each.size > 0]
+        self._losses = [each for each in pieces if each.size < 0]
+        self._found: list[Transfer] = []
+
+    def transfers(self) -> list[Transfer]:
+        if self._gains and self._losses:
+            self._gains.sort(key=self._claim)
+            takers = [each for each in self._gains if not self._is_declared_counter(each)]
+            self._match(takers, lambda piece: piece.generic_size)
+            # Shares such as p and q, which add up to 1 only at their given values.
+            likely = [each for each in takers if self._is_contact or self._is_conserved(each)]
+            self._match(likely, lambda piece: piece.size)
+        supplying = set()
+        for gain in list(self._gains) if self._is_contact else ():
+            losses = [each for each in self._losses if each.compartment != gain.compartment]
+            if losses and not self._is_declared_counter(gain):
+                self._take([gain], losses, whole=False)
+                supplying.update(losses)
+        unmatched = [*self._gains, *(each for each in self._losses if each not in supplying)]
+        return self._found + [each for piece in unmatched for each in self._from_or_to_outside(piece)]
+
+    def _is_conserved(self, gain: _Piece) -> bool:
+        return bool(self._system.conserved[:, gain.compartment].any())
+
+    def _is_declared_counter(self, gain: _Piece) -> bool:
+        return bool(self._system.model.flows) and not self._system.depends[:, gain.compartment].any()
+
+    def _claim(self, gain: _Piece) -> tuple[bool, bool, float]:
+        """Of two equal gains, one is a count of the other: that which affects less, or starts lower."""
+        affects_others = np.delete(self._system.depends[:, gain.compartment], gain.compartment).any()
+        return not affects_others, not self._is_conserved(gain), -self._system.initial[gain.compartment]
+
+    def _match(self, takers: list[_Piece], size: Callable[[_Piece], float]) -> None:
+        def balances(gains: tuple[_Piece, ...], losses: list[_Piece]) -> bool:
+            lost = -sum(map(size, losses))
+            return abs(sum(map(size, gains)) - lost) < _SAME * lost
+
+        def match(losses: list[_Piece]) -> bool:
+            source = losses[0].compartment
+            others = [each for each in takers if each in self._gains and each.compartment != source]
+            gains = next((each for each in _subsets(others) if balances(each, losses)), None)
+            if gains:
+                rivals = [e for e in self._losses if e.compartment != source and balances(gains, [e])]
+                also = rivals if self._is_contact and len(gains) == len(others) == 1 else []
+                self._take(list(gains), losses + also, whole=True)
+                self._losses = [each for each in self._losses if each not in losses + also]
+            return bool(gains)
+
+        for loss in list(self._losses):
+            if loss in self._losses:
+                match([loss])
+        for source in dict.fromkeys(each.compartment for each in self._losses):
+            if len(together := [each for each in self._losses if each.compartment == source]) > 1:
+                match(together)
+
+    def _take(self, gains: list[_Piece], losses: list[_Piece], whole: bool) -> None:
+        for gain in gains:
+            self._gains.remove(gain)
+            sources = tuple(sorted({each.compartment for each in losses} - {gain.compartment}))
+            self._found.append(Transfer(sources, gain.compartment, gain.rate, self._is_contact, whole))
+
+    def _from_or_to_outside(self, piece: _Piece) -> Iterator[Transfer]:
+        system, parts = self._system, [piece]
+        own = system.graph.name(system.names[piece.compartment])
+        if is_linear(system.graph, piece.term) and own in piece.term.factors:
+            terms = split_constant_difference(system, piece.term)
+            parts = _pieces(system, [(piece.compartment, each) for each in terms]) if terms[1:] else parts
+        for part in parts:
+            sources, target = ((), part.compartment) if part.size > 0 else ((part.compartment,), None)
+            yield Transfer(sources, target, part.rate, self._is_contact)
+
+
+def _subsets(gains: list[_Piece]) -> Iterator[tuple[_Piece, ...]]:
+    """The fewest first, and of equally few, those that come first."""
+    counts = range(1, len(gains) + 1) if len(gains) <= _MAX_SUBSET else (1, len(gains))
+    return (subset for count in counts for subset in combinations(gains, count))

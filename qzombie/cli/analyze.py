@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qzombie.analysis import Analysis, analyze, threshold
@@ -19,10 +19,7 @@ def execute(args: Namespace) -> int:
     scenario = scenario_from(args)
     if args.against and not args.threshold:
         raise InputError("--against repeats a threshold. Name its parameter with --threshold.")
-    options = {
-        "at": args.at,
-        "infected": args.infected and [name.strip() for name in args.infected.split(",")],
-    }
+    options = {"at": args.at, "infected": args.infected}
     found = analyze(scenario, **options)
     by_order = [
         analyze(scenario, order=scenario.order_value(q), full=False, **options) for q in scenario.orders
@@ -44,8 +41,8 @@ def execute(args: Namespace) -> int:
     return 0
 
 
-def _state(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+def _state(values: Mapping[str, float], without: Sequence[str] = ()) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items() if name not in without)
 
 
 def _eigenvalues(pairs: list[list[float]]) -> str:
@@ -57,20 +54,24 @@ def _eigenvalues(pairs: list[list[float]]) -> str:
 def _describe(scenario: Scenario, found: Analysis, extra: dict[str, Any]) -> None:
     say(f"{scenario.name}: {found.operator}, order {found.order:g}, rates frozen at t = {found.at:g}\n")
     say(f"Infected compartments: {', '.join(found.infected) or 'none'}")
+    if found.set_aside:
+        say(f"Set aside, as they feed back into nothing: {', '.join(found.set_aside)}")
     if found.r0 is None:
         say(f"No R0: {found.r0_reason}.")
     else:
         where = f", with {_state(found.r0_symbols)}" if found.r0_symbols else ""
         formula = found.r0_formula or "the spectral radius of the next-generation matrix"
         say(f"R0 = {found.r0:.7g} = {formula}{where}")
+    for each in found.readings:
+        say(f"  For {' '.join((', '.join(each['infected']), each['condition'])).strip()}: {each['r0']:.7g}")
     for law in found.conserved:
         terms = (name if weight == 1 else f"{weight:.6g}·{name}" for name, weight in law["weights"].items())
         say(f"Conserved: {' + '.join(terms).replace('+ -', '- ')} = {law['total']:.10g}")
     if found.disease_free and found.stability is None:
-        say(f"\nDisease-free state, which is no equilibrium: {_state(found.disease_free)}")
+        say(f"\nEveryone susceptible, which is no equilibrium: {_state(found.disease_free, found.set_aside)}")
         say(f"  eigenvalues: {_eigenvalues(found.eigenvalues)}")
     for each in found.equilibria:
-        say(f"\nEquilibrium ({each['kind']}): {_state(each['state'])}")
+        say(f"\nEquilibrium ({each['kind']}): {_state(each['state'], found.set_aside)}")
         say(f"  {each['stability']}; eigenvalues: {_eigenvalues(each['eigenvalues'])}")
         for note in each["notes"]:
             say(f"  {note}")

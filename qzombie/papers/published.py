@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.equilibria import disease_free_state
+from qzombie.analysis.disease_free import disease_free_state
 from qzombie.analysis.reproduction import next_generation_matrices, spectral_radius
 from qzombie.analysis.response import varied
 from qzombie.analysis.roles import find_roles
@@ -46,7 +47,7 @@ class ThesisReduction:
 
     def __init__(self, scenario: Scenario, total: float = 1000.0) -> None:
         self._scenario = varied(scenario, "total", total)
-        self._roles = find_roles(AutonomousSystem(self._scenario))
+        self._roles = find_roles(Anatomy(AutonomousSystem(self._scenario)))
 
     def _matrices(self, mu: float) -> tuple[Array, Array]:
         system = AutonomousSystem(self._scenario.replace(set={"mu": mu}))

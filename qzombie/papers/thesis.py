@@ -74,6 +74,7 @@ def _threshold_claims(name: str) -> list[Claim]:
 def _reduction_claims() -> list[Claim]:
     sezqr, modified = ThesisReduction(load("sezqr")), ThesisReduction(load("sezqr-modified"))
     full = analyze("sezqr-modified", full=False)
+    reason = (full.r0_reason or "").partition(". ")[0]
     return [
         Claim(
             "sezqr: the reduced system itself is stable past the threshold.",
@@ -83,7 +84,7 @@ def _reduction_claims() -> list[Claim]:
         Claim(
             "sezqr-modified has a basic reproduction number, below 1 at μ = 0.175.",
             f"Its reduction gives {modified.r0(0.175):.6f}, and {modified.r0(0.0):.6f} at μ = 0. "
-            "In the full model, " + (f"R0 = {full.r0:.4g}." if full.r0 is not None else f"{full.r0_reason}."),
+            f"In the full model, {reason or f'R0 = {full.r0:.4g}'}.",
             full.r0 is not None and full.r0 < 1,
         ),
     ]

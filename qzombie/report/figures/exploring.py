@@ -100,6 +100,8 @@ def phase_portrait(
     if not isinstance(first.orders[0], tuple):
         seen = set()
         for each in analyze(first).equilibria:
+            if None in (each["state"][x], each["state"][y]):
+                continue
             kind = each["stability"]
             label = "" if kind in seen else f"{kind} equilibrium"
             fill = {"stable": "black", "unstable": "white"}.get(kind, "grey")

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.roles import find_roles
 from qzombie.analysis.symbolic import text, to_sympy
-from qzombie.analysis.transfers import transfers
 from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
 from qzombie.results.plotting import PALETTE, Plot, literal, panels, title
@@ -40,14 +40,14 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
         >>> "beta·S·I" in [label.get_text() for label in report.flow_diagram("sirs").axes[0].texts]
         True
     """
-    system = AutonomousSystem(with_model_flags(scenario, flags), at)
+    anatomy = Anatomy(system := AutonomousSystem(with_model_flags(scenario, flags), at))
     count = len(system.names)
     ring = max(1.0, count / 5)
     turns = np.pi * (0.5 + 1 / count) - 2 * np.pi * np.arange(count) / count
     places = ring * np.column_stack((1.35 * np.cos(turns), np.sin(turns)))
     width = min(14.0, 6.0 * ring**0.7)
     figure, (axes,) = panels(1, size=(width, 0.66 * width))
-    for (source, target), label in _labels(system).items():
+    for (source, target), label in _labels(anatomy).items():
         label = label if count <= _MAX_LABELLED else ""
         if source is not None and target is not None:
             _arrow(axes, places[source], places[target], label, (_RADIUS, _RADIUS), 0.14)
@@ -60,7 +60,7 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
             _arrow(axes, outside, places[index], label, (0, _RADIUS), 0, share=-0.2)
         else:
             _arrow(axes, places[index], outside, label, (_RADIUS, 0), 0, share=1.2)
-    infected = find_roles(system).infected
+    infected = find_roles(anatomy).infected
     for i, (name, place) in enumerate(zip(system.names, places, strict=True)):
         axes.add_patch(Circle(tuple(place), _RADIUS, color=PALETTE[i in infected], zorder=3))
         size = min(13.0, 40 / len(name)) * min(1.0, width / 6 / ring)
@@ -81,11 +81,15 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
     return figure
 
 
-def _labels(system: AutonomousSystem) -> dict[tuple[int | None, int | None], str]:
-    declared = {system.model.structure.node(flow.rate): flow.rate for flow in system.model.flows}
-    parts = defaultdict(list)
-    for source, target, rate in transfers(system):
-        parts[source, target].append(declared.get(rate) or text(to_sympy(system, [rate], at_time=False)[0]))
+def _labels(anatomy: Anatomy) -> dict[tuple[int | None, int | None], str]:
+    system, parts = anatomy.system, defaultdict(list)
+    index = {name: i for i, name in enumerate(system.names)}
+    for flow in system.model.flows:
+        if np.nan_to_num(system.evaluate([system.model.structure.node(flow.rate)], system.probes)).any():
+            parts[index.get(flow.source or ""), index.get(flow.target or "")].append(flow.rate)
+    for each in anatomy.transfers if system.model.equations else ():
+        for source in each.sources or (None,):
+            parts[source, each.target].append(text(to_sympy(system, [each.rate], at_time=False)[0]))
     joined = {ends: " + ".join(texts).replace("**", "^").replace("*", "·") for ends, texts in parts.items()}
     return {ends: textwrap.fill(label, 20, max_lines=3, placeholder=" …") for ends, label in joined.items()}
 

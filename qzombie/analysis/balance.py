@@ -1,0 +1,70 @@
+"""Equilibria at which given compartments are positive, whatever their size.
+
+Newton's method runs on log(gains/losses) as a function of log x. That is nearly linear, so a start may be
+wrong by many powers of ten, and it has no root at x = 0 to be drawn to.
+"""
+
+import numpy as np
+
+from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.terms import expanded, product_node
+from qzombie.common.arrays import Array, Mask
+
+_MAX_ITERATIONS = 40
+_LONGEST_MOVE = 5.0
+# The second must be the smaller, or a point on the way to 0 or to infinity would pass for a root.
+_SINGULAR, _BALANCED = 1e-11, 3e-13
+
+
+class Balance:
+    def __init__(self, system: AutonomousSystem) -> None:
+        graph = system.graph
+        gains, losses = [graph.zero] * len(system.names), [graph.zero] * len(system.names)
+        for i, terms in enumerate(expanded(system, system.model.structure.rates, keep_remainders=False)):
+            constants = [product_node(graph, term.constants(graph)) for term in terms]
+            for term, size in zip(terms, system.evaluate(constants, system.probes[:1])[0], strict=True):
+                node = product_node(graph, term.factors)
+                side = gains if term.sign * size > 0 else losses
+                side[i] = graph.apply("add", side[i], node if size >= 0 else graph.apply("neg", node))
+        sides = gains + losses
+        slopes = [node for name in system.names for node in graph.derivatives(sides, name)]
+        self._system, self._program = system, system.rates.program(sides + slopes)
+
+    def _sides(self, x: Array) -> tuple[Array, Array]:
+        """Gains and losses as two rows, and the slope of each by each compartment."""
+        size, values = len(x), self._program(np.array([self._system.at]), x[None])[0]
+        return values[: 2 * size].reshape(2, size), values[2 * size :].reshape(size, 2, size).transpose(
+            1, 2, 0
+        )
+
+    def supported(self, occupied: Mask) -> Mask:
+        """Without the compartments that only lose while just the `occupied` are there."""
+        state, occupied = self._system.samples(1)[0], occupied & ~self._system.aside
+        while True:
+            gains, losses = self._sides(state * occupied)[0]
+            if not (draining := occupied & (gains == 0) & (losses != 0)).any():
+                return occupied
+            occupied = occupied & ~draining
+
+    def root(self, start: Array, laws: Array, totals: Array) -> Array | None:
+        """Where `start` is 0 the root is too, and `laws @ root` is `totals`."""
+        x, free = start.copy(), start > 0
+        weights = np.stack((np.maximum(laws, 0), np.maximum(-laws, 0)))
+        offsets = np.stack((np.maximum(-totals, 0), np.maximum(totals, 0)))
+        for _ in range(_MAX_ITERATIONS):
+            sides, slopes = self._sides(x)
+            sides = np.hstack((sides[:, free], weights @ x + offsets))
+            slopes = np.hstack((slopes[:, free], weights))[:, :, free] * x[free]
+            active = sides.any(axis=0)
+            sides, slopes = sides[:, active], slopes[:, active]
+            miss = np.log(sides[0] / sides[1])
+            matrix = slopes[0] / sides[0, :, None] - slopes[1] / sides[1, :, None]
+            if not (np.isfinite(miss).all() and np.isfinite(matrix).all()):
+                return None
+            if np.abs(miss).max(initial=0.0) < _BALANCED:
+                return x
+            move = np.linalg.lstsq(matrix, miss, rcond=_SINGULAR)[0]
+            if not (length := np.abs(move).max(initial=0.0)) > 1e-15:
+                return None
+            x[free] *= np.exp(-move * min(1.0, _LONGEST_MOVE / length))
+        return None

@@ -1,0 +1,86 @@
+"""The equilibrium that a population settles at without the disease."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.analysis import stability
+from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.balance import Balance
+from qzombie.analysis.equilibria import faces, positive_equilibria, settle
+from qzombie.analysis.roles import Roles
+from qzombie.common.arrays import Array, Mask
+from qzombie.fractional.branch import occupied
+
+_FEW = 1e-9
+
+
+class DiseaseFree(NamedTuple):
+    """With an `obstacle`, `state` is merely everyone made susceptible."""
+
+    state: Array
+    obstacle: str | None = None
+
+
+def everyone_susceptible(system: AutonomousSystem, roles: Roles) -> Array:
+    """People with several homes are shared out in proportion to those."""
+    x = system.initial * ~system.mask(roles.homes)
+    sizes = x.copy()
+    for i, homes in roles.homes.items():
+        if homes:
+            shares = sizes[homes] if sizes[homes].any() else np.ones(len(homes))
+            x[homes] += system.initial[i] * shares / shares.sum()
+    return x
+
+
+def disease_free_state(system: AutonomousSystem, roles: Roles, alone: bool = False) -> DiseaseFree:
+    """It must be stable among the uninfected. If `alone`, all invaders but the hosts are kept out."""
+    guests = [each for each in roles.invaders if not each <= roles.hosts]
+    allowed = ~system.mask([*roles.infected, *(i for each in guests * alone for i in each)]) & ~system.aside
+    start = everyone_susceptible(system, roles) * allowed
+    if roles.obstacle:
+        return DiseaseFree(start, roles.obstacle)
+    nearest = settle(system, start, occupied(system.rates, system.at, start) & allowed)
+    found = [] if nearest is None else [nearest]
+    if not any(x[list(roles.hosts)].all() and _is_stable(system, x, allowed) for x in found):
+        found += _others(system, roles, start, allowed)
+    # The fullest, so that hosts who need company to grow are not taken for extinct.
+    found.sort(key=lambda x: -np.count_nonzero(x))
+    state = next((x for x in found if _is_stable(system, x, allowed)), None)
+    if state is None and found and not any(found[0][list(each)].any() for each in guests) and not alone:
+        # Another disease that burns out leaves no equilibrium of its own.
+        return disease_free_state(system, roles, alone=True)
+    if state is None:
+        return DiseaseFree(start, "the population without the disease never settles at a stable equilibrium")
+    if not state.any() and not _has_implicit_hosts(system, roles):
+        return DiseaseFree(start, "the population dies out even without the disease")
+    return DiseaseFree(state)
+
+
+def _has_implicit_hosts(system: AutonomousSystem, roles: Roles) -> bool:
+    """Whether infections need nobody else, as where S is eliminated."""
+    few = np.where(system.mask(roles.infected), _FEW * min(system.scale, 1), 0.0)
+    return bool((system.evaluate([each.rate for each in roles.infections], few[None]) > 0).any())
+
+
+def is_stable_without(system: AutonomousSystem, x: Array, roles: Roles) -> bool:
+    return _is_stable(system, x, ~system.mask(roles.infected))
+
+
+def _is_stable(system: AutonomousSystem, x: Array, among: Mask) -> bool:
+    """Zero eigenvalues pass: a closed population has a whole family of such states."""
+    block = system.jacobian(x)[np.ix_(among, among)]
+    if np.isnan(block).any():
+        # I/N has no slope where nobody is left, but the uninfected's own rates have one beside it.
+        block = system.jacobian(x + _FEW * system.scale * among)[np.ix_(among, among)]
+    block = np.nan_to_num(block)
+    return not among.any() or stability.margin(stability.spectrum(block), system.operator) > -1e-9
+
+
+def _others(system: AutonomousSystem, roles: Roles, start: Array, allowed: Mask) -> Iterator[Array]:
+    balance = Balance(system)
+    for face in faces(balance, allowed, roles.invaders):
+        # What leaves the compartments that drain arrives in the others, so they share their totals.
+        filled = face | (start > 0)
+        yield from positive_equilibria(system, balance, face, system.laws(filled, filled), start)

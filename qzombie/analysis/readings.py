@@ -1,0 +1,105 @@
+"""The reproduction numbers of a model that can be read in more than one way."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.analysis.anatomy import Anatomy, union
+from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.disease_free import disease_free_state
+from qzombie.analysis.reproduction import reproduction_number
+from qzombie.analysis.roles import Roles, diseases_of, invaders_of, roles_of
+from qzombie.common.arrays import Array
+
+# With more invaders than this, none is tried against the others.
+_MAX_RIVALS = 4
+
+
+class Reading(NamedTuple):
+    """`r0` is None if there is a `reason`. `is_equilibrium` is about the disease-free `state`."""
+
+    roles: Roles
+    state: Array
+    is_equilibrium: bool
+    r0: float | None
+    reason: str | None
+
+
+def read(system: AutonomousSystem, roles: Roles, alone: bool = False) -> Reading:
+    state, obstacle = disease_free_state(system, roles, alone)
+    if obstacle:
+        return Reading(roles, state, False, None, obstacle)
+    r0, reason, counted = reproduction_number(system, roles, state)
+    return Reading(counted, state, True, r0, reason)
+
+
+def main_reading(anatomy: Anatomy, roles: Roles) -> Reading:
+    """Without a number, if that rests on a guess at which of two compartments counts the other."""
+    system = anatomy.system
+    found = read(system, roles)
+    for people, counter in _twins(anatomy) if found.r0 is not None else ():
+        swapped = system.scenario.replace(set={system.names[people]: system.initial[counter]})
+        other = read(AutonomousSystem(swapped, system.at).holding(system.aside), roles)
+        if not _same(other.r0, found.r0):
+            first, second = system.listed([people, counter])
+            reason = (
+                f"{first} and {second} have the same rate, so only one of them holds people, and R0 depends "
+                "on which. Start the counter at 0, or write the model as [flows]"
+            )
+            return found._replace(r0=None, reason=reason)
+    return found
+
+
+def _twins(anatomy: Anatomy) -> Iterator[tuple[int, int]]:
+    system = anatomy.system
+    rates = system.evaluate(system.model.structure.rates, system.samples(4))
+    people = anatomy.tallies & {target for _, target in anatomy.moves}
+    for counter in anatomy.tallies - people if system.model.equations else ():
+        for i in people:
+            if system.initial[counter] and np.allclose(rates[:, i], rates[:, counter], rtol=1e-9, atol=0):
+                yield i, counter
+
+
+def _same(first: float | None, second: float | None) -> bool:
+    return first is not None and second is not None and math.isclose(first, second, rel_tol=1e-7)
+
+
+def other_readings(anatomy: Anatomy, main: Reading, equilibria: list[Array]) -> list[tuple[Reading, str]]:
+    """Each with its condition in words. `equilibria` are the other stable ones without the disease."""
+    system = anatomy.system
+    found = [(main, "")]
+
+    def add(reading: Reading, condition: str) -> None:
+        is_known = any(
+            each.roles.infected == reading.roles.infected and _same(each.r0, reading.r0) for each, _ in found
+        )
+        if reading.r0 is not None and not is_known:
+            found.append((reading, condition))
+
+    # Where nothing converts its host, the host may itself be a disease whose S is eliminated.
+    is_clear = any(map(anatomy.converts, diseases_of(anatomy)))
+    groups = [each for each in invaders_of(anatomy) if not (is_clear and each in anatomy.hosts)]
+    for group in groups if groups != [frozenset(main.roles.infected)] else ():
+        roles = roles_of(anatomy, group)
+        rivals = union(each for each in roles.invaders if not each <= roles.hosts)
+        if anatomy.reproduces(group, rivals):
+            alone = read(system, roles_of(anatomy, group, rivals), alone=True)
+            add(alone, f"without {', '.join(system.listed(rivals))}" if rivals else "")
+        if rivals and len(groups) <= _MAX_RIVALS:
+            among = read(system, roles)
+            present = system.listed([i for i in rivals if among.state[i]])
+            add(among, f"with {', '.join(present)} established" if present else "")
+    if main.r0 is not None:
+        entered = {each.target for each in main.roles.infections}
+        births = [each for each in main.roles.gains if each.target in entered]
+        if births != main.roles.infections:
+            r0, reason, roles = reproduction_number(
+                system, main.roles._replace(infections=births), main.state
+            )
+            add(Reading(roles, main.state, True, r0, reason), "if its births count as new infections")
+        for state in equilibria:
+            r0, reason, roles = reproduction_number(system, main.roles, state)
+            add(Reading(roles, state, True, r0, reason), "at another stable state without it")
+    return found[1:]
