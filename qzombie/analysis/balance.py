@@ -14,16 +14,19 @@ _MAX_ITERATIONS = 40
 _LONGEST_MOVE = 5.0
 # The second must be the smaller, or a point on the way to 0 or to infinity would pass for a root.
 _SINGULAR, _BALANCED = 1e-11, 3e-13
+_LOST = 1e-10
 
 
 class Balance:
     def __init__(self, system: AutonomousSystem) -> None:
         graph = system.graph
         gains, losses = [graph.zero] * len(system.names), [graph.zero] * len(system.names)
+        self._terms: list[tuple[int, int]] = []
         for i, terms in enumerate(expanded(system, system.model.structure.rates, keep_remainders=False)):
             constants = [product_node(graph, term.constants(graph)) for term in terms]
             for term, size in zip(terms, system.evaluate(constants, system.probes[:1])[0], strict=True):
                 node = product_node(graph, term.factors)
+                self._terms.append((i, node))
                 side = gains if term.sign * size > 0 else losses
                 side[i] = graph.apply("add", side[i], node if size >= 0 else graph.apply("neg", node))
         sides = gains + losses
@@ -46,6 +49,14 @@ class Balance:
                 return occupied
             occupied = occupied & ~draining
 
+    def _is_at_infinity(self, x: Array, matrix: Array) -> bool:
+        """Far out, contacts can cancel among themselves, with births and deaths lost in their rounding."""
+        if not matrix.size or np.linalg.matrix_rank(matrix, tol=_LOST) == matrix.shape[1]:
+            return False
+        owners, nodes = zip(*self._terms, strict=True)
+        shares = np.abs(self._system.evaluate(nodes, x[None])[0]) / self._sides(x)[0][0, list(owners)]
+        return bool(((shares > 0) & (shares < _LOST)).any())
+
     def root(self, start: Array, laws: Array, totals: Array) -> Array | None:
         """Where `start` is 0 the root is too, and `laws @ root` is `totals`."""
         x, free = start.copy(), start > 0
@@ -62,7 +73,7 @@ class Balance:
             if not (np.isfinite(miss).all() and np.isfinite(matrix).all()):
                 return None
             if np.abs(miss).max(initial=0.0) < _BALANCED:
-                return x
+                return None if self._is_at_infinity(x, matrix) else x
             move = np.linalg.lstsq(matrix, miss, rcond=_SINGULAR)[0]
             if not (length := np.abs(move).max(initial=0.0)) > 1e-15:
                 return None
