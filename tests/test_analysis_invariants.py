@@ -90,11 +90,7 @@ def test_r0_does_not_depend_on_how_a_model_is_written(epidemic, random, in_equat
     rates = {"equations": as_equations(flows, initial)} if in_equations else {"flows": flows}
     tables = shuffled_and_renamed({"initial": initial, "parameters": parameters, **rates}, random)
     found = analyze(qzombie.load(tables), full=False)
-    if found.r0 is None:
-        # Two equations with one right-hand side: nothing says which of them holds the people.
-        assert in_equations and initial["C"] and "have the same rate" in found.r0_reason
-    else:
-        assert found.r0 == pytest.approx(r0, rel=1e-8)
+    assert found.r0 == pytest.approx(r0, rel=1e-8)
 
 
 @settings(max_examples=50)
@@ -142,7 +138,7 @@ def random_network(rng):
     return qzombie.load({"initial": initial, "flows": flows, "time": TIME}), rates
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 237, 549])
 def test_verdicts_on_random_models_agree_with_scipy(seed):
     rng = np.random.default_rng(seed)
     scenario, rates = random_network(rng)

@@ -139,6 +139,17 @@ def test_counters_and_tallies_are_set_aside_and_named(cli):
     assert json.loads(cli("analyze deaths.toml --json").out)["equilibria"][1]["state"]["D"] is None
 
 
+def test_two_tallies_with_one_equation_are_not_told_apart_by_guessing():
+    def twins(first, second):
+        return written(
+            f"S = 790: -b*S*I; I = 10: b*S*I - 0.2*I; A = {first}: 0.2*I; B = {second}: 0.2*I", b=1e-3
+        )
+
+    assert "have the same rate" in analyze(twins(200, 50)).r0_reason
+    assert analyze(twins(200, 0)).r0 == pytest.approx(5)
+    assert readings(twins(200, 0)) == {("I", "if B holds people and A only counts"): pytest.approx(4)}
+
+
 def test_rates_that_never_stop_have_no_equilibrium():
     assert analyze(written("S = 100: -2; V = 0: 2")).equilibria == []
 

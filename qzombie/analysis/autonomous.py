@@ -128,6 +128,11 @@ class AutonomousSystem:
         result[:, among] = np.where(np.abs(laws - laws.round(6)) < 1e-9, laws.round(6), laws) + 0.0
         return result
 
+    def is_beyond_the_total(self, i: int) -> bool:
+        """Whether the other compartments start with a total that the model names, such as N."""
+        rest = self.initial.sum() - self.initial[i]
+        return bool(self.initial[i] and np.isclose([1.0, *self.model.numbers.values()], rest, 1e-9, 0).any())
+
     def named(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, x.tolist(), strict=True))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,8 @@ def main_reading(anatomy: Anatomy, roles: Roles) -> Reading:
     """Without a number, if that rests on a guess at which of two compartments counts the other."""
     system = anatomy.system
     found = read(system, roles)
-    for people, counter in _twins(anatomy) if found.r0 is not None else ():
-        swapped = system.scenario.replace(set={system.names[people]: system.initial[counter]})
-        other = read(AutonomousSystem(swapped, system.at).holding(system.aside), roles)
-        if not _same(other.r0, found.r0):
+    for people, counter, other in _with_twins_swapped(anatomy, roles) if found.r0 is not None else ():
+        if system.initial[counter] and not _same(other.r0, found.r0):
             first, second = system.listed([people, counter])
             reason = (
                 f"{first} and {second} have the same rate, so only one of them holds people, and R0 depends "
@@ -52,14 +51,16 @@ def main_reading(anatomy: Anatomy, roles: Roles) -> Reading:
     return found
 
 
-def _twins(anatomy: Anatomy) -> Iterator[tuple[int, int]]:
+def _with_twins_swapped(anatomy: Anatomy, roles: Roles) -> Iterator[tuple[int, int, Reading]]:
+    """For two tallies with one equation: which holds people, which counts, and the opposite reading."""
     system = anatomy.system
     rates = system.evaluate(system.model.structure.rates, system.samples(4))
-    people = anatomy.tallies & {target for _, target in anatomy.moves}
-    for counter in anatomy.tallies - people if system.model.equations else ():
-        for i in people:
-            if system.initial[counter] and np.allclose(rates[:, i], rates[:, counter], rtol=1e-9, atol=0):
-                yield i, counter
+    holding = anatomy.tallies & {target for _, target in anatomy.moves}
+    for people, counter in product(holding, anatomy.tallies - holding) if system.model.equations else ():
+        is_twin = np.allclose(rates[:, people], rates[:, counter], rtol=1e-9, atol=0)
+        if is_twin and not system.is_beyond_the_total(counter):
+            swapped = system.scenario.replace(set={system.names[people]: system.initial[counter]})
+            yield people, counter, read(AutonomousSystem(swapped, system.at).holding(system.aside), roles)
 
 
 def _same(first: float | None, second: float | None) -> bool:
@@ -99,6 +100,8 @@ def other_readings(anatomy: Anatomy, main: Reading, equilibria: list[Array]) -> 
                 system, main.roles._replace(infections=births), main.state
             )
             add(Reading(roles, main.state, True, r0, reason), "if its births count as new infections")
+        for people, counter, other in _with_twins_swapped(anatomy, main.roles):
+            add(other, f"if {system.names[counter]} holds people and {system.names[people]} only counts")
         for state in equilibria:
             r0, reason, roles = reproduction_number(system, main.roles, state)
             add(Reading(roles, state, True, r0, reason), "at another stable state without it")

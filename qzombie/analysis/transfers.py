@@ -170,10 +170,16 @@ class _Matching:
     def _is_declared_counter(self, gain: _Piece) -> bool:
         return bool(self._system.model.flows) and not self._system.depends[:, gain.compartment].any()
 
-    def _claim(self, gain: _Piece) -> tuple[bool, bool, float]:
+    def _claim(self, gain: _Piece) -> tuple[bool, bool, bool, float]:
         """Of two equal gains, one is a count of the other: that which affects less, or starts lower."""
-        affects_others = np.delete(self._system.depends[:, gain.compartment], gain.compartment).any()
-        return not affects_others, not self._is_conserved(gain), -self._system.initial[gain.compartment]
+        system, i = self._system, gain.compartment
+        affects_others = np.delete(system.depends[:, i], i).any()
+        return (
+            not affects_others,
+            not self._is_conserved(gain),
+            system.is_beyond_the_total(i),
+            -system.initial[i],
+        )
 
     def _match(self, takers: list[_Piece], size: Callable[[_Piece], float]) -> None:
         def balances(gains: tuple[_Piece, ...], losses: list[_Piece]) -> bool:
