@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qzombie.classical.radau import NODES, STAGES
 from qzombie.common.arrays import Array, Indices, Mask
+from qzombie.fractional.growth import growth_rates
 from qzombie.fractional.operators import Operator
 from qzombie.fractional.record import Record
 from qzombie.models.rates import Rates
@@ -64,18 +64,6 @@ class Trouble(NamedTuple):
     compartment: int
 
 
-def _growth_rates(eigenvalues: NDArray[np.complex128], operator: Operator) -> Array:
-    """The rate of each mode's exponential part. Under a power-law memory, none decays exponentially."""
-    if operator.a:
-        past_pole = (eigenvalues.imag == 0) & (operator.a * eigenvalues.real >= 1)
-        eigenvalues = np.where(past_pole, 1e30, eigenvalues / (1 - operator.a * eigenvalues))
-    roots = operator.b * eigenvalues
-    if operator.p == 1:
-        return roots.real
-    turn = np.minimum(np.abs(np.angle(roots)) / operator.p, np.pi / 2)
-    return np.where(turn < np.pi / 2, np.minimum(np.abs(roots) ** (1 / operator.p), 1e30) * np.cos(turn), 0.0)
-
-
 class _Gain:
     """The logarithm of the factor by which an error in some compartments has grown since it was made."""
 
@@ -103,7 +91,7 @@ class _Gain:
 
     def _fastest(self, eigenvalues: Array) -> Array:
         values = eigenvalues.astype(complex)
-        return np.max([_growth_rates(values, each).max(axis=1) for each in self._operators], axis=0)
+        return np.max([growth_rates(values, each).max(axis=1) for each in self._operators], axis=0)
 
 
 class TroughWatch:
