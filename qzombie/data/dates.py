@@ -16,16 +16,20 @@ _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 
 def parse_date(cell: object, order: str) -> datetime | None:
     """None if the cell is no date. `order` matters only where the spelling leaves it open."""
+    found = _any_date(cell, order)
+    # Databases write the years 1 and 9999 for "unknown".
+    return found if found and 1000 <= found.year < 3000 else None
+
+
+def _any_date(cell: object, order: str) -> datetime | None:
     if isinstance(cell, date):
         return cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
     text = folded(cell).removesuffix(".0")
     try:
         if found := _NUMERIC.fullmatch(text):
             return _from_parts((found[1], found[3], found[4]), order, found[5])
-        if re.fullmatch(r"(19|20)\d{6}(t.*)?|\d{4}-?w\d\d(-?\d)?", text):
+        if re.fullmatch(r"(19|20)\d{6}(t.*)?|\d{4}-?w\d\d-?\d", text):
             return datetime.fromisoformat(text.upper())
-        if re.fullmatch(r"\d{4}-\d\d", text):
-            return datetime.fromisoformat(f"{text}-01")
         if _MONTH.search(text) and len(text) < 60:
             return _in_words(text, order)
     except (ValueError, OverflowError):
