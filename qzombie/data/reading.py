@@ -1,0 +1,48 @@
+"""How a file is to be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from qzombie.common import values
+from qzombie.data import dates, gaps, numbers, periods, repeats, swaps
+
+_CHOICES = {
+    "dates": dates.ORDERS,
+    "decimal": numbers.MARKS,
+    "repeats": repeats.MERGES,
+    "weeks": (*periods.CALENDARS, "starting", "ending"),
+    "gaps": gaps.CHOICES,
+    "swapped": swaps.CHOICES,
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The flags of `qzombie fit` that concern the data."""
+
+    time: str | None = None
+    start: Any = None
+    until: Any = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    dates: str | None = None
+    decimal: str | None = None
+    repeats: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    weeks: str | None = None
+    gaps: str | None = None
+    swapped: str | None = None
+    language: str | None = None
+
+    def checked(self) -> Self:
+        chosen: dict[str, Any] = {
+            name: values.choice(given, f"--{name}", choices)
+            for name, choices in _CHOICES.items()
+            if (given := getattr(self, name)) is not None
+        }
+        chosen["where"] = {
+            name: list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+            for name, wanted in self.where.items()
+        }
+        return replace(self, **chosen, language=self.language and str(self.language))
