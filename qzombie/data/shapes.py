@@ -1,0 +1,161 @@
+"""Tables of other shapes, rewritten with a row for each time: dates as columns, and lists of cases."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.data.columns import holds_dates, mostly
+from qzombie.data.dates import from_serial, parse_date, possible_orders
+from qzombie.data.grid import MAX_ROWS, Grid, folded
+from qzombie.data.languages import translated
+from qzombie.data.numbers import is_number
+from qzombie.data.periods import parse_label, parse_year
+from qzombie.data.reading import Reading
+from qzombie.data.times import read_dates
+from qzombie.data.units import counts_time, words
+
+# In a row that belongs to another series. Unlike an empty cell, it is no missing value.
+ABSENT = object()
+_FEWEST_TIMES = 3
+_ANY_VALUE = ("cases", "count", "counts", "value", "values")
+_LONGEST_LIST_DAYS = 40_000
+
+
+def time_headings(cells: Sequence[Any], language: str | None) -> list[int]:
+    """The places of the dates, weeks or years in a row, if they stand side by side."""
+    filled = [i for i, cell in enumerate(cells) if folded(cell)]
+    english = translated(cells, language, must_be_sure=False)
+
+    def is_time(cell: Any) -> bool:
+        return bool(parse_year(cell) or parse_label(cell) or holds_dates([cell], None))
+
+    found = [i for i in filled if is_time(english[i])]
+    is_a_run = len(found) >= _FEWEST_TIMES and len(found) > 0.8 * sum(
+        found[0] <= i <= found[-1] for i in filled
+    )
+    return found if is_a_run else []
+
+
+def dates_as_rows(
+    grid: Grid, times: list[int], names: Sequence[str], reading: Reading
+) -> tuple[Grid, Reading, list[str]]:
+    """Each of the `names` is the label of some rows, or else stands for all that `--where` has left."""
+    labels = [i for i in range(len(grid.header)) if i not in times]
+    if len(grid.rows) * len(times) > MAX_ROWS:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} values. Choose rows with --where.")
+    known = {
+        folded(row[i]): str(row[i])
+        for _, row in grid.rows
+        for i in labels
+        if row[i] and not is_number(row[i])
+    }
+    for name in (each for each in names if folded(each) not in known):
+        is_generic = reading.where or len(grid.rows) == 1 or folded(name) in _ANY_VALUE
+        if (
+            len(set(names)) > 1
+            or not is_generic
+            or difflib.get_close_matches(folded(name), known, cutoff=0.8)
+        ):
+            raise InputError(
+                "the dates are columns here, so observe a row by its label: "
+                f"{unknown('row', name, known.values())}"
+            )
+    rows = []
+    for line, row in grid.rows:
+        own = [
+            folded(name) not in known or folded(name) in (folded(row[i]) for i in labels) for name in names
+        ]
+        rows += [
+            (
+                line,
+                [
+                    grid.header[j],
+                    *(row[j] if is_own else ABSENT for is_own in own),
+                    *(row[i] for i in labels),
+                ],
+            )
+            for j in (times if any(own) else ())
+        ]
+    headings = [grid.header[j] for j in times]
+    title = "year" if all(map(parse_year, headings)) else "the heading"
+    order = reading.dates or _daily_order(headings)
+    notes = [f"the headings were read as consecutive days, as with --dates {order}."] * (
+        order != reading.dates
+    )
+    header = [title, *names, *(grid.header[i] for i in labels)]
+    return Grid(header, rows, grid.separator), replace(reading, time=title, dates=order), notes
+
+
+def _daily_order(headings: list[str]) -> str | None:
+    """3/1/24, 3/2/24, 3/3/24 are three days, unless the other reading has the first of each month."""
+    readings = {order: [parse_date(each, order) for each in headings] for order in possible_orders(headings)}
+    days = {order: [day for day in found if day] for order, found in readings.items()}
+    if len(days) < 2 or any(all(day.day == 1 for day in found) for found in days.values()):
+        return None
+    return next(
+        (order for order, found in days.items() if {(b - a).days for a, b in pairwise(sorted(found))} == {1}),
+        None,
+    )
+
+
+def case_dates(grid: Grid, name: str, language: str | None) -> list[Any] | None:
+    """An observed column's cells, if they are dates. A spreadsheet's day numbers must be the only times."""
+    column = grid.column(name)
+    if holds_dates(cells := grid.cells(column), language):
+        return cells
+    if not ({"date", "onset", "datum", "fecha"} & set(words(name)) and mostly(cells, from_serial)):
+        return None
+    others = [i for i in range(len(grid.header)) if i != column]
+    if any(counts_time(grid.header[i]) or holds_dates(grid.cells(i), language) for i in others):
+        return None
+    return [from_serial(cell) or cell for cell in cells]
+
+
+def counted_by_day(
+    grid: Grid, names: Sequence[str], running: Sequence[bool], reading: Reading
+) -> tuple[Grid, Reading, list[str]]:
+    """From a row for each case. Those that are `running` are summed up. A day without cases has 0."""
+    lines, notes, tallies, order = [line for line, _ in grid.rows], [], [], None
+    for name in names:
+        with located(f"column {shown(name)}"):
+            if not (cells := case_dates(grid, name, reading.language)):
+                raise InputError("it holds no dates, as the other observed column does. Observe one kind.")
+            days, order = read_dates(translated(cells, reading.language), lines, reading)
+            undated = [(line, cell) for line, cell, day in zip(lines, cells, days, strict=True) if not day]
+            for line, cell in undated:
+                if any(map(str.isdigit, str(cell or ""))):
+                    raise InputError(f"line {line}: {shown(cell)} is no date. Correct it, or empty the cell.")
+        if undated:
+            notes.append(
+                f"{len(undated)} undated row(s) of {name} were left out, first on line {undated[0][0]}."
+            )
+        tallies.append(Counter(datetime(day.year, day.month, day.day) for day in days if day))
+    dated = sorted(set().union(*tallies))
+    before, after = max(pairwise([dated[0], *dated]), key=lambda pair: pair[1] - pair[0])
+    if (after - before).days > max(60, (dated[-1] - dated[0]).days / 2):
+        notes.append(
+            f"no case lies between {before:%Y-%m-%d} and {after:%Y-%m-%d}. Check for a mistyped date."
+        )
+    if (length := (dated[-1] - dated[0]).days + 1) > _LONGEST_LIST_DAYS:
+        raise InputError(
+            f"the cases run from {dated[0].date()} to {dated[-1].date()}. Correct the mistyped date."
+        )
+    rows, totals = [], [0] * len(names)
+    for day in (dated[0] + timedelta(days=k) for k in range(length)):
+        totals = [
+            tally[day] + total * is_running
+            for tally, total, is_running in zip(tallies, totals, running, strict=True)
+        ]
+        rows.append((0, [day, *totals]))
+    start = dated[0] - timedelta(days=1) if reading.start is None else reading.start
+    title = f"the dates in {', '.join(dict.fromkeys(names))}"
+    return (
+        Grid([title, *names], rows),
+        replace(reading, time=title, start=start, swapped="keep", dates=order),
+        notes,
+    )
