@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import qzombie
 from qzombie import InputError, SolverError
-from qzombie.fitting.observing import Observer, interval_starts
+from qzombie.fitting.observing import Observer
 
 SCHOOL = {"scenario": "sir-boarding-school", "data": "boarding-school", "observe": {"I": "in_bed"}}
 T = np.arange(1.0, 21)
@@ -85,13 +85,8 @@ def test_the_order_is_recovered_from_flows(operator):
 def test_flows_add_up_to_the_compartments_changes():
     scenario = qzombie.load("living-dead").replace(order=0.8)
     observer = Observer(scenario, ["I", "cumulative(S->I) - cumulative(I->Z) - cumulative(I->R)"])
-    level, net = observer.predict(observer.scenario, [(T, T - 1)] * 2, 1e-8)
-    assert net == pytest.approx(level, abs=1e-9)
-
-
-def test_what_a_count_per_interval_covers():
-    assert interval_starts(np.array([1.0, 2, 3, 5, 6])).tolist() == [0, 1, 2, 4, 5]
-    assert interval_starts(np.array([3.0, 4, 7, 9, 13])).tolist() == [0.5, 3, 4, 7, 9]
+    curves = observer.solve(observer.scenario, 1, 20, 1e-8)
+    assert curves(1, T, T) == pytest.approx(curves(0, T, T), abs=1e-9)
 
 
 def test_ordinary_data_do_not_favour_memory():

@@ -16,12 +16,17 @@ from qzombie.models.settings import SETTINGS
 
 
 def pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
-    result = {}
+    """A later value for a name overrides an earlier one."""
+    return {name: given[-1] for name, given in grouped_pairs(flag, items).items()}
+
+
+def grouped_pairs(flag: str, items: Iterable[str]) -> dict[str, list[str]]:
+    result: dict[str, list[str]] = {}
     for item in items:
         name, equals, value = item.partition("=")
         if not (name.strip() and equals and value.strip()):
             raise InputError(f"{flag} {shown(item)}: write it as NAME=VALUE.")
-        result[name.strip()] = value.strip()
+        result.setdefault(name.strip(), []).append(value.strip())
     return result
 
 

@@ -6,16 +6,28 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from qzombie.cli.arguments import pairs, scenario_from
+from qzombie.cli.arguments import grouped_pairs, pairs, scenario_from
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
 from qzombie.common.files import FORMAT, to_json
 from qzombie.fitting import fit
-from qzombie.report.fit_report import estimates_table, order_verdict, write_fit_report
+from qzombie.report.fit_report import estimates_table, order_verdict, scores, write_fit_report
 from qzombie.runs.outputs import OutputFolder, default_folder
 
-_PASSED_ON = ("loss", "starts", "seed", "time", "start", "until", "dates", "decimal", "repeats", "sheet")
+_PASSED_ON: tuple[str, ...] = (
+    "loss",
+    "starts",
+    "seed",
+    "time",
+    "start",
+    "until",
+    "dates",
+    "decimal",
+    "repeats",
+    "sheet",
+)
+_PASSED_ON += ("weeks", "gaps", "swapped", "language")
 
 
 def execute(args: Namespace) -> int:
@@ -36,10 +48,10 @@ def execute(args: Namespace) -> int:
         result = fit(
             scenario,
             args.data,
-            observe=pairs("--observe", args.observe),
+            observe=grouped_pairs("--observe", args.observe),
             free=args.free,
             bounds=bounds,
-            where=pairs("--where", args.where or ()),
+            where=grouped_pairs("--where", args.where or ()),
             encoding=args.text_encoding,
             end=args.end,
             **{name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None},
@@ -49,20 +61,25 @@ def execute(args: Namespace) -> int:
         result.scenario.replace(end=result.scenario.end + forecast),
         source=f"{scenario.name}, fitted to {data}",
     )
-    curves = result.predict(forecast)
+    curves, facts = result.predict(forecast), result.to_dict(forecast or None)
     with folder.claimed():
         folder.remove(folder.results())
-        folder.write_text("fit.json", to_json({"format": FORMAT} | result.to_dict(), indent=1) + "\n")
+        folder.write_text("fit.json", to_json({"format": FORMAT} | facts, indent=1) + "\n")
         folder.write_text("fitted.toml", result.scenario.to_toml())
         folder.write_table("fitted.csv", list(curves.columns), curves.itertuples(index=False))
         if not args.no_report:
             write_fit_report(folder, result, data, forecast)
+    for each in result.series:
+        (note if args.json else say)(each["line"])
     for warning in result.warnings:
         note(f"warning: {warning}")
     if args.json:
-        print(to_json(result.to_dict(), indent=1))
+        print(to_json(facts, indent=1))
         return 0
-    print_table(*estimates_table(result))
+    say()
+    print_table(*estimates_table(facts))
+    for line in scores(facts):
+        say(f"\n{line}")
     if result.order_comparison:
         say(f"\n{order_verdict(result)}")
     say(

@@ -186,10 +186,14 @@ def _fit(command: Any) -> None:
         action="append",
         required=True,
         metavar="WHAT=COLUMN",
-        help="WHAT is a compartment, an expression, cumulative(S->I) or new(S->I); may be repeated",
+        help="WHAT is a compartment, an expression, cumulative(S->I) or new(S->I). COLUMN may be "
+        "diff(COLUMN), the dates in a list of cases, or a row's label. May be repeated",
     )
     group.add_argument(
-        "--free", required=True, metavar="NAMES", help="parameters, compartments' initial values, order"
+        "--free",
+        required=True,
+        metavar="NAMES",
+        help="parameters, compartments' initial values, order, start",
     )
     group.add_argument(
         "--bounds", action="append", metavar="NAME=LOW:HIGH", help="limits of a free value; may be repeated"
@@ -202,11 +206,15 @@ def _fit(command: Any) -> None:
     group = command.add_argument_group("reading the data")
     group.add_argument("--time", metavar="COLUMN", help="the time column (default: found)")
     group.add_argument("--start", metavar="DATE", help="the date of t = 0 (default: the first)")
-    group.add_argument("--until", metavar="DATE|T", help="leave out later rows")
+    group.add_argument("--until", metavar="DATE|T", help="fit no later rows, and score the forecast on them")
     group.add_argument(
         "--where", action="append", metavar="COLUMN=VALUE", help="keep matching rows; may be repeated"
     )
     group.add_argument("--dates", metavar="dmy|mdy|ymd", help="the order of day, month and year")
+    group.add_argument("--weeks", metavar="KIND", help="iso or mmwr; for dated weeks, starting or ending")
+    group.add_argument("--gaps", metavar="one-period|since-last", help="what a count after a gap covers")
+    group.add_argument("--swapped", metavar="undo|keep", help="for dates with day and month swapped in some")
+    group.add_argument("--language", metavar="CODE", help="of the month names, such as pl")
     group.add_argument("--decimal", metavar="point|comma", help="the decimal mark")
     group.add_argument("--repeats", metavar="sum|mean|first|last", help="how to merge rows with one time")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -35,6 +35,11 @@ _CODE_PAGES = (
 
 # A row's number in the file, and its cells: text, numbers, dates or None.
 Row = tuple[int, list[Any]]
+HeaderTest = Callable[[Sequence[Any]], bool]
+
+
+class NoHeader(InputError):
+    pass
 
 
 def folded(cell: object) -> str:
@@ -52,6 +57,12 @@ class Grid:
     header: list[str]
     rows: list[Row]
     separator: str | None = None
+
+    def cells(self, column: int) -> list[Any]:
+        return [cells[column] for _, cells in self.rows]
+
+    def has(self, name: str) -> bool:
+        return _key(name) in map(_key, self.header)
 
     def column(self, name: str) -> int:
         exact = [i for i, title in enumerate(self.header) if title.strip() == name.strip()]
@@ -74,15 +85,25 @@ def from_frame(frame: Any) -> Grid:
     return Grid([str(name) for name in frame.columns], list(enumerate(cells, start=1)))
 
 
+def has_several(cells: Sequence[Any]) -> bool:
+    """A title may be the very name of the one column asked for."""
+    return sum(bool(folded(cell)) for cell in cells) > 1
+
+
 def read_grid(
-    path: Path, columns: Sequence[str], texts: Sequence[str], encoding: str | None, sheet: str | None
+    path: Path,
+    columns: Sequence[str],
+    texts: Sequence[str],
+    encoding: str | None,
+    sheet: str | None,
+    is_header: HeaderTest = has_several,
 ) -> Grid:
-    """The header is the first row that holds all `columns`. With `texts`, they also tell the code page."""
+    """The header is the first row with all `columns` that `is_header`. The `texts` tell the code page."""
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or an encrypted one. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, columns, sheet)
+        return _from_workbook(data, columns, sheet, is_header)
     text = (
         re.sub(r"\r+\n|\r", "\n", _decoded(data, [*columns, *texts], encoding))
         .replace("\ufeff", "")
@@ -92,7 +113,7 @@ def read_grid(
         raise InputError("this is not a text file or a workbook. Save the data as CSV, TSV or xlsx.")
     heads = {mark: list(islice(_split(text, mark), _HEADER_WITHIN)) for mark in ",;\t| "}
     for mark, head in heads.items():
-        if (at := _header_at(head, columns)) is not None:
+        if (at := _header_at(head, columns, is_header)) is not None:
             return _grid(list(islice(_split(text, mark), at, MAX_ROWS + at + 2)), mark)
     del heads[" "]
     raise _no_header(heads.values(), columns)
@@ -129,16 +150,15 @@ def _split(text: str, mark: str) -> Iterator[Row]:
         ) from None
 
 
-def _header_at(rows: Sequence[Row], columns: Sequence[str]) -> int | None:
+def _header_at(rows: Sequence[Row], columns: Sequence[str], is_header: HeaderTest) -> int | None:
     wanted = set(map(_key, columns))
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
-        # A title may be the very name of the one column asked for.
-        if wanted <= set(map(_key, cells)) and sum(bool(folded(cell)) for cell in cells) > 1:
+        if wanted <= set(map(_key, cells)) and is_header(cells):
             return at
     return None
 
 
-def _no_header(candidates: Iterable[Sequence[Row]], columns: Sequence[str]) -> InputError:
+def _no_header(candidates: Iterable[Sequence[Row]], columns: Sequence[str]) -> NoHeader:
     rows = [
         [str(cell) for cell in cells if folded(cell)]
         for head in candidates
@@ -149,11 +169,13 @@ def _no_header(candidates: Iterable[Sequence[Row]], columns: Sequence[str]) -> I
     )
     missing = [name for name in columns if _key(name) not in map(_key, header)]
     if len(header) < 2 or not missing:
-        return InputError(
+        return NoHeader(
             "no header row was found. The data need a column of times and one of counts, each named."
         )
     hint = "" if missing[0].isascii() else " If these look garbled, give --encoding."
-    return InputError(f"{unknown('column', missing[0], header)}{hint}")
+    if any(_key(title) == "id" or re.search("onset|case_?id", _key(title)) for title in header):
+        hint += " If each row is one case, observe the column of their dates."
+    return NoHeader(f"{unknown('column', missing[0], header)}{hint}")
 
 
 def _grid(rows: Sequence[Row], separator: str | None) -> Grid:
@@ -179,7 +201,7 @@ def _grid(rows: Sequence[Row], separator: str | None) -> Grid:
     return Grid(header, kept, separator)
 
 
-def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None) -> Grid:
+def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None, is_header: HeaderTest) -> Grid:
     import openpyxl
 
     sheets = {}
@@ -203,7 +225,11 @@ def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None) -> Gr
         if not (chosen := {title: rows for title, rows in sheets.items() if folded(title) == folded(sheet)}):
             raise unknown("sheet", sheet, sheets)
         sheets = chosen
-    found = {title: at for title, rows in sheets.items() if (at := _header_at(rows, columns)) is not None}
+    found = {
+        title: at
+        for title, rows in sheets.items()
+        if (at := _header_at(rows, columns, is_header)) is not None
+    }
     if not found:
         raise _no_header(sheets.values(), columns)
     if len(found) > 1:

@@ -1,181 +1,121 @@
-"""Time series from a table: selecting rows, reading the cells, and merging repeated times."""
+"""Time series from a table: finding its header, selecting its rows, and telling its shape."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from qzombie.common import values
-from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.data.dates import ORDERS
-from qzombie.data.grid import Grid, folded, from_frame, read_grid
-from qzombie.data.numbers import MARKS, decimal_mark, is_missing, is_number, parse_number
-from qzombie.data.times import Clock, find_time_column, read_times
+from qzombie.data.columns import holds_dates, mostly, time_names
+from qzombie.data.grid import Grid, NoHeader, folded, from_frame, has_several, read_grid
+from qzombie.data.numbers import is_number, parse_number
+from qzombie.data.reading import Reading
+from qzombie.data.shapes import case_dates, counted_by_day, dates_as_rows, time_headings
+from qzombie.data.table import Series, Table, Wanted
+from qzombie.data.times import Purpose
 
 BUILT_IN = {"boarding-school": Path(__file__).with_name("boarding-school.csv")}
-_MERGES: dict[str, Callable[[list[float]], float]] = {
-    "sum": sum,
-    "mean": fmean,
-    "first": lambda found: found[0],
-    "last": lambda found: found[-1],
-}
-_SUMMARY = re.compile(r"(grand )?total|sum|gesamt|mean|average|all\b")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The flags of `qzombie fit` that concern the data."""
-
-    time: str | None = None
-    start: Any = None
-    until: Any = None
-    where: Mapping[str, Any] = field(default_factory=dict)
-    dates: str | None = None
-    decimal: str | None = None
-    repeats: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-
-
-class Series(NamedTuple):
-    """`values` has a row for each time in `t`, ascending, and NaN where nothing was reported."""
-
-    t: Array
-    values: Array
-    clock: Clock
-    notes: list[str]
+_DIFFERENCE = re.compile(r"diff\s*\((.+)\)", re.IGNORECASE)
 
 
 def read_series(
-    source: Any, columns: Sequence[str], reading: Reading, time_unit: str | None = None
+    source: Any, wanted: Sequence[Wanted], reading: Reading, time_unit: str | None = None
 ) -> Series:
-    for name, choices in (("dates", ORDERS), ("decimal", MARKS), ("repeats", _MERGES)):
-        if (given := getattr(reading, name)) is not None:
-            reading = replace(reading, **{name: values.choice(given, f"--{name}", choices)})  # type: ignore[arg-type]
-    if hasattr(source, "columns") and hasattr(source, "to_numpy"):
-        with located("the data frame"):
-            return _series(from_frame(source), columns, reading, time_unit)
-    if not isinstance(source, str | PathLike):
+    reading = reading.checked()
+    is_frame = hasattr(source, "columns") and hasattr(source, "to_numpy")
+    if not (is_frame or isinstance(source, str | PathLike)):
         raise InputError(
             f"data: {shown(source)} is neither a path nor a pandas data frame. Give one of those."
         )
-    with located(str(source)):
-        needed = [*columns, *reading.where, *([reading.time] if reading.time else [])]
-        path = BUILT_IN.get(str(source), Path(source))
-        grid = read_grid(
-            path, needed, list(map(str, reading.where.values())), reading.encoding, reading.sheet
+    with located("the data frame" if is_frame else str(source)):
+        grid = (
+            from_frame(source)
+            if is_frame
+            else _read(BUILT_IN.get(str(source), Path(source)), wanted, reading)
         )
-        return _series(grid, columns, reading, time_unit)
-
-
-def _series(grid: Grid, columns: Sequence[str], reading: Reading, time_unit: str | None) -> Series:
-    grid, observed = _selected(grid, reading.where), [grid.column(name) for name in columns]
-    if not grid.rows:
-        raise InputError("it has no rows below the header. Check the file.")
-    if reading.time:
-        column = grid.column(reading.time)
-    else:
-        column = find_time_column(
-            grid, observed, wants_dates=reading.start is not None or bool(reading.dates)
+        names = [_column_name(each.column, grid.header) for each in wanted]
+        is_wide = not all(map(grid.has, names))
+        grid, reading, notes = _with_a_row_for_each_time(
+            _selected(grid, reading.where), names, wanted, reading
         )
-    with located(f"column {shown(grid.header[column])}"):
-        times, clock = read_times(grid, column, reading.start, reading.dates, reading.decimal, time_unit)
-    notes: list[str] = []
-    for (line, cells), t in zip(grid.rows, times, strict=True):
-        if t is None and any(is_number(cells[i]) for i in observed):
-            if not any(_SUMMARY.match(folded(cell)) for cell in cells):
-                raise InputError(
-                    f"line {line}: {shown(cells[column])} in column {shown(grid.header[column])} "
-                    "is no date or "
-                    "time like the others. Correct it, or name another column with --time."
-                )
-            notes.append(f"line {line} is a total, and was left out.")
-    with located("--until"):
-        until = np.inf if reading.until is None else clock.time_of(reading.until)
-    if early := sum(t is not None and t < 0 for t in times):
-        notes.append(f"{early} rows lie before t = 0, and were left out.")
-    kept = [(t, row) for t, row in zip(times, grid.rows, strict=True) if t is not None and 0 <= t <= until]
-    grid, at = replace(grid, rows=[row for _, row in kept]), defaultdict(list)
-    for position, (t, _) in enumerate(kept):
-        at[t].append(position)
-    numbers = [_numbers(grid, i, reading.decimal) for i in observed]
-    table = [
-        [_merged(grid, found, at[t], column, observed, reading.repeats) for found in numbers]
-        for t in sorted(at)
-    ]
-    result = np.array(table, dtype=float).reshape(len(at), len(observed))
-    for name, found in zip(columns, result.T, strict=True):
-        if np.isnan(found).all():
-            raise InputError(
-                f"column {shown(name)} has no numbers from t = 0 on. Check it, --start and --until."
-            )
-    return Series(np.array(sorted(at)), result, clock, notes)
+        purpose = Purpose(time_unit, any(each.kind != "level" for each in wanted))
+        found = Table(grid, names, reading, purpose).series(wanted)
+        return found._replace(notes=list(dict.fromkeys([*notes, *found.notes])), is_wide=is_wide)
 
 
-def _selected(grid: Grid, where: Mapping[str, Any]) -> Grid:
+def _column_name(given: str, header: Sequence[str] = ()) -> str:
+    """diff(total) reads the column total, unless one has that very name."""
+    found = _DIFFERENCE.fullmatch(given.strip())
+    return found[1].strip() if found and folded(given) not in map(folded, header) else given
+
+
+def _read(path: Path, wanted: Sequence[Wanted], reading: Reading) -> Grid:
+    """The header has the names asked for, or else dates."""
+    given, time = [each.column for each in wanted], [reading.time] if reading.time else []
+    parsed = [*map(_column_name, given), *(part for each in time for part in time_names(each))]
+    texts = [*parsed, *(str(value) for each in reading.where.values() for value in each)]
+    read = partial(read_grid, path, texts=texts, encoding=reading.encoding, sheet=reading.sheet)
+    with suppress(NoHeader):
+        return read(
+            [*parsed, *reading.where],
+            is_header=_names_columns,
+        )
+    with suppress(NoHeader):
+        return read([], is_header=lambda cells: bool(time_headings(cells, reading.language)))
+    with suppress(NoHeader):
+        return read([*given, *time, *reading.where])
+    # A list of cases needs no second column.
+    with suppress(InputError):
+        if holds_dates(
+            (alone := read(parsed, is_header=bool)).cells(alone.column(parsed[0])), reading.language
+        ):
+            return alone
+    return read([*parsed, *reading.where])
+
+
+def _names_columns(cells: Sequence[Any]) -> bool:
+    """Where dates are columns, a name asked for is in a row of numbers, however that row was split."""
+    numbers = re.findall(r"[,;\t|]\d+(?=[,;\t|])", " ".join(map(str, cells)))
+    return has_several(cells) and not mostly(cells, is_number) and len(numbers) < 2
+
+
+def _selected(grid: Grid, where: Mapping[str, Sequence[Any]]) -> Grid:
     def same(cell: object, wanted: object) -> bool:
         number = parse_number(wanted, "point")
         return folded(cell) == folded(wanted) or (
             number is not None and parse_number(cell, "point") == number
         )
 
-    for name, wanted in where.items():
-        column = grid.column(name)
-        seen = dict.fromkeys(cells[column] for _, cells in grid.rows)
-        if not (matching := {cell for cell in seen if same(cell, wanted)}):
-            raise InputError(f"--where {name}: {unknown('value', wanted, map(str, filter(None, seen)))}")
+    for name, choices in where.items():
+        column, matching = grid.column(name), set()
+        seen = dict.fromkeys(grid.cells(column))
+        for wanted in choices:
+            if not (found := {cell for cell in seen if same(cell, wanted)}):
+                raise InputError(f"--where {name}: {unknown('value', wanted, map(str, filter(None, seen)))}")
+            matching |= found
         grid = replace(grid, rows=[row for row in grid.rows if row[1][column] in matching])
+    if not grid.rows:
+        raise InputError("it has no rows below the header. Check the file.")
     return grid
 
 
-def _numbers(grid: Grid, column: int, mark: str | None) -> list[float | None]:
-    cells = [row[column] for _, row in grid.rows]
-    with located(f"column {shown(grid.header[column])}"):
-        mark = mark or decimal_mark(
-            cells, (cell for _, row in grid.rows[:300] for cell in row), grid.separator
-        )
-        found = [parse_number(cell, mark) for cell in cells]
-        for (line, _), cell, number in zip(grid.rows, cells, found, strict=True):
-            if number is None and not is_missing(cell):
-                raise InputError(
-                    f"line {line}: {shown(cell)} is not a number with a decimal {mark}. Correct it, or leave "
-                    "the cell empty if the value is unknown."
-                )
-    return found
-
-
-def _merged(
-    grid: Grid,
-    numbers: list[float | None],
-    positions: list[int],
-    time: int,
-    observed: list[int],
-    repeats: str | None,
-) -> float | None:
-    """The one value of a time, from the rows that share it."""
-    present = [position for position in positions if numbers[position] is not None]
-    found = [number for position in present if (number := numbers[position]) is not None]
-    if not found or (
-        repeats == "sum" and len(found) < len(positions)
-    ):  # A part is missing, so the sum is too.
-        return None
-    rows = [grid.rows[position] for position in present]
-    differing = [
-        i for i in range(len(grid.header)) if i not in (time, *observed) and rows[0][1][i] != rows[-1][1][i]
-    ]
-    labels = [i for i in differing if not is_number(rows[0][1][i]) and not is_missing(rows[0][1][i])]
-    if repeats or (len(set(found)) == 1 and not labels):
-        return _MERGES[repeats or "first"](found)
-    hint = f"{grid.header[labels[0]]}={rows[0][1][labels[0]]}" if labels else "COLUMN=VALUE"
-    raise InputError(
-        f"lines {rows[0][0]} and {rows[-1][0]} repeat the time {shown(str(rows[0][1][time]))}. "
-        "Keep one series with "
-        f"--where {shown(hint)}, or merge them with --repeats sum, mean, first or last."
-    )
+def _with_a_row_for_each_time(
+    grid: Grid, names: list[str], wanted: Sequence[Wanted], reading: Reading
+) -> tuple[Grid, Reading, list[str]]:
+    if not all(map(grid.has, names)) and (times := time_headings(grid.header, reading.language)):
+        if reading.time:
+            raise InputError("the dates are columns here, so there is no time column. Leave out --time.")
+        return dates_as_rows(grid, times, list(dict.fromkeys(names)), reading)
+    if any(case_dates(grid, name, reading.language) for name in names):
+        if reading.time and grid.column(reading.time) not in map(grid.column, names):
+            raise InputError(
+                "the observed column holds dates, so its rows are counted by those. Leave out --time."
+            )
+        if len(set(zip(names, (each.kind for each in wanted), strict=True))) > len(set(names)):
+            raise InputError("a column of dates is counted in one way. Observe it once.")
+        return counted_by_day(grid, names, [each.kind == "cumulative" for each in wanted], reading)
+    return grid, reading, []

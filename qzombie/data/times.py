@@ -1,178 +1,234 @@
-"""Finding the time column, and turning it into model time."""
+"""Turning the time column into model time."""
 
 import re
-from collections.abc import Collection, Sequence
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from qzombie.common.errors import InputError, located, shown
-from qzombie.data.dates import date_order, from_serial, is_date, parse_date, possible_orders
+from qzombie.data import periods
+from qzombie.data.clock import Clock
+from qzombie.data.columns import TimeColumn, as_count, holds_labels, is_serial, mostly
+from qzombie.data.dates import date_order, from_serial, is_date, parse_date
 from qzombie.data.grid import Grid, folded
-from qzombie.data.numbers import decimal_mark, is_missing, is_number, parse_number
+from qzombie.data.languages import translated
+from qzombie.data.numbers import decimal_mark, parse_number
+from qzombie.data.periods import Label, Periods, parse_year, period_end
+from qzombie.data.reading import Reading
+from qzombie.data.swaps import unswapped
+from qzombie.data.units import DAYS_IN, column_unit, heading_unit, scenario_unit, units_in, words
 
-# In days.
-_UNITS = {
-    "second": 1 / 86_400,
-    "minute": 1 / 1440,
-    "hour": 1 / 24,
-    "day": 1.0,
-    "week": 7.0,
-    "month": 30.4375,
-    "year": 365.25,
-}
-_COUNTER = re.compile(
-    r"(t|time|days?|weeks?|hours?|tage?|jours?|giorn[oi]|d[ií]as?|zeit|temps|tempo)(?![a-z])"
-)
-_DATED = re.compile(r"date|datum|data$|fecha|stamp|epoch|unix")
-_LABEL = re.compile(r"^(?:day|week|hour) ?(?=\d)")
+# The values after which a count of these units starts again.
+_TURNS = {"week": (52, 53), "month": (12,), "day": (365, 366)}
 
 
-class Clock(NamedTuple):
-    """`origin` is the date of t = 0, if known, and `unit` the model's unit of time in days.
+class Timeline(NamedTuple):
+    """Each row's model time, or None where its cell holds none.
 
-    `order` is that of day and month in the data, if they show one.
+    If the rows are weeks, months or years, `spans` has the start and the end of each.
     """
 
-    origin: datetime | None
-    unit: float
-    order: str | None = None
-
-    def time_of(self, given: object) -> float:
-        """The model time of a date or a number that the user gave."""
-        if (value := parse_number(given, "point")) is not None and not is_date(given):
-            return value
-        if self.origin is None:
-            raise InputError(f"{shown(given)} is no number, and the data have no dates. Give a time.")
-        return _days(self.origin, _given_date(given, self.order)) / self.unit
+    t: list[float | None]
+    clock: Clock
+    notes: list[str]
+    spans: dict[float, tuple[float, float]] | None = None
 
 
-def unit_in_days(name: str | None) -> float:
-    return next((days for unit, days in _UNITS.items() if folded(name).startswith(unit)), 1.0)
+class Purpose(NamedTuple):
+    """What the model asks of the data: its unit of time, and whether it counts any flow."""
+
+    time_unit: str | None
+    counts_flows: bool
 
 
-def _cells(grid: Grid, column: int) -> list[Any]:
-    return [cells[column] for _, cells in grid.rows]
+def read_times(grid: Grid, column: TimeColumn, reading: Reading, purpose: Purpose) -> Timeline:
+    cells, title = translated(column.cells, reading.language), column.title
+    lines = [line for line, _ in grid.rows]
+    if holds_labels(cells, title):
+        return _labelled(cells, title, lines, reading, purpose)
+    if mostly(cells, is_date) or is_serial(title, cells):
+        return _dated(cells, title, lines, reading, purpose)
+    is_yearly = (units_in(title) or units_in(purpose.time_unit)) == ["year"] or "date" in words(title)
+    numbers = [cell for cell in cells if parse_number(cell, "point") is not None]
+    if is_yearly and numbers and all(map(parse_year, numbers)):
+        starts = [datetime(year, 1, 1) if year else None for year in map(parse_year, cells)]
+        return _in_periods(Periods("year", starts), reading.start, purpose)
+    return _counted(grid, column, reading, purpose)
 
 
-def _count(cell: object) -> object:
-    return _LABEL.sub("", folded(cell)) if isinstance(cell, str) else cell
+def read_dates(
+    cells: Sequence[Any], lines: Sequence[int], reading: Reading
+) -> tuple[list[datetime | None], str | None]:
+    """With the order of day and month, if the cells or the flags show one."""
+    order = reading.dates or date_order(cells)
+    known = {cell: parse_date(cell, order) for cell in set(cells)}
+    is_shown = reading.dates or any(re.match(r"\d\d?[-/.]", folded(cell)) for cell in cells[:5])
+    return unswapped(
+        [known[cell] for cell in cells], cells, lines, reading.swapped
+    ), order if is_shown else None
 
 
-def _mostly(cells: Sequence[object], test: Any) -> bool:
-    filled = [cell for cell in cells[:300] if not is_missing(cell)]
-    return sum(map(bool, map(test, filled))) > 0.6 * len(filled) > 0
-
-
-def _is_serial(title: str, cells: Sequence[object]) -> bool:
-    unix = _mostly(cells, lambda cell: (parse_number(cell, "point") or 0) > 1e8)
-    return bool(_DATED.search(folded(title)) or unix) and _mostly(cells, from_serial)
-
-
-def find_time_column(grid: Grid, taken: Collection[int], wants_dates: bool) -> int:
-    """A count of days is preferred to dates where it agrees with them, since it also says when t is 0."""
-    titles = [folded(title) for title in grid.header]
-    free = {i: cells for i in range(len(titles)) if i not in taken and len(set(cells := _cells(grid, i))) > 1}
-    dated = [
-        i
-        for i, cells in free.items()
-        if _mostly(cells, is_date)
-        or (bool(_DATED.search(titles[i]) or _COUNTER.match(titles[i])) and _is_serial(titles[i], cells))
-    ]
-    numeric = [
-        i
-        for i, cells in free.items()
-        if i not in dated and _mostly(cells, lambda cell: is_number(_count(cell)))
-    ]
-    counters = [i for i in numeric if _COUNTER.match(titles[i])]
-    if dated:
-        agreeing = [i for i in counters if not wants_dates and _agree(free[i], free[dated[0]])]
-        found = agreeing[:1] or list({tuple(free[i]): i for i in reversed(dated)}.values())[::-1]
-    elif "month" in titles:
-        raise InputError(
-            "day and month are in separate columns. Join them into one of dates, or name a "
-            "column with --time."
-        )
+def _dated(cells: list[Any], title: str, lines: list[int], reading: Reading, purpose: Purpose) -> Timeline:
+    if mostly(cells, is_date):
+        moments, order = read_dates(cells, lines, reading)
     else:
-        found = counters or (numeric if len(free) == 1 else [])
-    if len(found) != 1:
-        names = ", ".join(shown(grid.header[i]) for i in found[:12])
-        cause = (
-            f"{names} could each be the time column"
-            if found
-            else "no column of dates or day numbers was found"
+        moments, order = (
+            unswapped(list(map(from_serial, cells)), [None] * len(cells), lines, reading.swapped),
+            None,
         )
-        raise InputError(f"{cause}. Name it with --time.")
-    return found[0]
-
-
-def _agree(counts: Sequence[object], dates: Sequence[object]) -> bool:
-    for order in possible_orders(dates):
-        pairs = [
-            (parse_number(_count(n), "point"), parse_date(d, order))
-            for n, d in zip(counts, dates, strict=True)
-        ]
-        gaps = {day.toordinal() - count for count, day in pairs if day and count is not None}
-        # The day of the month agrees too, within one month, but it is no count from the start.
-        if len(gaps) == 1 and any(day and count is not None and count != day.day for count, day in pairs):
-            return all(count is not None for count, day in pairs if day)
-    return False
-
-
-def _given_date(given: object, order: str | None) -> datetime:
-    if not is_date(given):
-        raise InputError(f"{shown(given)} is not a date. Write it as 2020-02-24.")
-    orders = possible_orders([given])
-    if len(orders) > 1 and not (order and parse_date(given, order)):
-        raise InputError(f"{shown(given)} leaves day and month open. Write it as 2020-02-24.")
-    found = parse_date(given, order if len(orders) > 1 and order else orders[0])
-    assert found is not None
-    return found
-
-
-def _days(origin: datetime, moment: datetime) -> float:
-    if origin.tzinfo and moment.tzinfo:
-        return (moment.astimezone(UTC) - origin.astimezone(UTC)).total_seconds() / 86_400
-    return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)).total_seconds() / 86_400
-
-
-def read_times(
-    grid: Grid, column: int, start: object, order: str | None, mark: str | None, time_unit: str | None
-) -> tuple[list[float | None], Clock]:
-    """Each row's model time, or None where its cell holds none."""
-    cells, title, unit = _cells(grid, column), grid.header[column], unit_in_days(time_unit)
-    told = order is not None
-    if _mostly(cells, is_date):
-        order = order or date_order(cells)
-        known = {cell: parse_date(cell, order) for cell in set(cells)}
-        moments = [known[cell] for cell in cells]
-        told = told or any(re.match(r"\d\d?[-/.]", folded(cell)) for cell in cells[:5])
-    elif _is_serial(title, cells):
-        moments = list(map(from_serial, cells))
-    else:
-        return _counted(grid, column, start, mark, time_unit)
     present = {moment for moment in moments if moment}
     # One report a day stands for that day, at whatever hour it was issued.
     if len({moment.date() for moment in present}) == len(present):
         moments = [moment and datetime(moment.year, moment.month, moment.day) for moment in moments]
-    with located("--start"):
-        first = min(filter(None, moments), key=lambda moment: moment.replace(tzinfo=None))
-        origin = first if start is None else _given_date(start, order if told else None)
-    clock = Clock(origin, unit, order if told else None)
-    return [_days(origin, moment) / unit if moment else None for moment in moments], clock
+        if found := periods.dated_periods(moments, title, reading.weeks):
+            return _in_periods(found, reading.start, purpose, order)
+    is_weekly, notes = periods.are_weekly(list(present)), []
+    says_end = re.search(r"\b(week)?end|\bfin", " ".join(words(title)))
+    if (
+        is_weekly
+        and heading_unit(title) == "week"
+        and purpose.counts_flows
+        and not (says_end or reading.weeks)
+    ):
+        question = "each date could start or end its week. Add --weeks starting or --weeks ending."
+        if reading.start is not None:
+            raise InputError(question)
+        notes.append(f"the weeks of {title} were taken to end on their dates, but {question}")
+    if reading.weeks and not (is_weekly and reading.weeks == "ending"):
+        notes.append(f"--weeks {reading.weeks} has no effect, as the time column holds no such weeks.")
+    first = min(filter(None, moments), key=lambda moment: moment.replace(tzinfo=None))
+    clock = Clock(first, DAYS_IN[scenario_unit(purpose.time_unit) or "day"], order)
+    if reading.start is not None:
+        with located("--start"):
+            clock = clock._replace(origin=clock.days_of(reading.start)[0])
+    return Timeline([clock.time_at(moment) if moment else None for moment in moments], clock, notes)
 
 
-def _counted(
-    grid: Grid, column: int, start: object, mark: str | None, time_unit: str | None
-) -> tuple[list[float | None], Clock]:
-    cells, unit = list(map(_count, _cells(grid, column))), unit_in_days(time_unit)
-    mark = mark or decimal_mark(cells, (cell for _, row in grid.rows[:300] for cell in row), grid.separator)
-    own = next((days for name, days in _UNITS.items() if name in folded(grid.header[column])), None)
-    scale = own / unit if own and folded(time_unit).startswith(tuple(_UNITS)) else 1.0
-    origin, shift = None, 0.0
-    with located("--start"):
-        if start is not None and is_number(start) and not is_date(start):
-            shift = parse_number(start, "point") or 0.0
-        elif start is not None:
-            origin = _given_date(start, None)
+def _labelled(cells: list[Any], title: str, lines: list[int], reading: Reading, purpose: Purpose) -> Timeline:
+    labels = periods.labels_in(cells, title)
+    present = [label for label in labels if label]
+    example = cells[labels.index(present[0])]
+    if reading.weeks and reading.weeks not in periods.CALENDARS:
+        raise InputError(
+            f"--weeks {reading.weeks} is for dates, and {shown(example)} is none. Use iso or mmwr."
+        )
+    told = "week" if reading.weeks else "month" if reading.dates else None
+    if periods.label_unit(present, title, example, told) == "month":
+        starts = [datetime(e.year, e.number, 1) if e and 1 <= e.number <= 12 else None for e in labels]
+        found = _in_periods(Periods("month", starts), reading.start, purpose)
+        found.notes.extend(["--weeks has no effect, as the time column holds months."] * bool(reading.weeks))
+        return found
+    calendars = [reading.weeks] if reading.weeks else periods.possible_calendars(present, title, example)
+    readings = [_in_periods(_weeks(labels, each), reading.start, purpose) for each in calendars]
+    for line, label, t in zip(lines, labels, readings[0].t, strict=True):
+        if label and t is None:
+            raise InputError(
+                f"line {line}: {label.year} has no {calendars[0].upper()} week {label.number}. Correct it, "
+                f"or try --weeks {'iso' if calendars[0] == 'mmwr' else 'mmwr'}."
+            )
+    return _one_calendar(readings, reading.until)
+
+
+def _weeks(labels: list[Label | None], calendar: str) -> Periods:
+    starts = {label: label and periods.week_start(label, calendar) for label in set(labels)}
+    return Periods("week", [starts[label] for label in labels], calendar)
+
+
+def _one_calendar(readings: list[Timeline], until: object) -> Timeline:
+    """The choice is harmless if it moves only the dates. A start on the first week's first day makes it."""
+
+    def used(each: Timeline) -> list[float | None]:
+        last = last_time(each, until)
+        return [t if t is None or t <= last else -1.0 for t in each.t]
+
+    aligned = [each for each in readings if min((each.spans or {}).values())[0] == 0]
+    if len(readings) == 1 or len(aligned) == 1:
+        return (aligned or readings)[0]
+    if used(readings[0]) != used(readings[1]):
+        raise InputError(
+            "these weeks could be ISO weeks, which start on Monday, or MMWR weeks, which start on Sunday, "
+            "and the times differ. Add --weeks iso or --weeks mmwr."
+        )
+    return readings[0]
+
+
+def last_time(timeline: Timeline, until: object) -> float:
+    """Of the rows to fit. A period is among them if its last day is, or for a level, its first."""
+    if until is None:
+        return float("inf")
+    clock = timeline.clock
+    with located("--until"):
+        limit = clock.time_of(until, at_its_end=True)
+    if timeline.spans and clock.as_number(until) is None:
+        next_day = clock.time_at(clock.days_of(until)[1] + timedelta(days=1))
+        within = [t for t, (_, end) in timeline.spans.items() if t <= limit or t == end <= next_day + 1e-9]
+        return max(within, default=limit)
+    return limit
+
+
+def _in_periods(found: Periods, start: object, purpose: Purpose, order: str | None = None) -> Timeline:
+    """A count is complete at its period's end. Without any, a row stands at its period's start."""
+    unit, notes = scenario_unit(purpose.time_unit), []
+    if unit is None and found.unit != "year":
+        notes.append(f"the rows are {found.unit}s and the scenario has no [units] time, so t is in days.")
+    if not (ends := {each: period_end(found.unit, each) for each in found.starts if each}):
+        raise InputError(f"none of these is a {found.unit} of its year. Name another column with --time.")
+    length = DAYS_IN[unit or ("year" if found.unit == "year" else "day")]
+    clock = Clock(min(ends), length, order, found.unit, found.calendar, purpose.counts_flows)
+    if start is not None:
+        with located("--start"):
+            origin = clock.days_of(start)[0]
+        # A bare year is where that year's row would stand, so t counts the years from it.
+        is_past = parse_year(start) and found.unit == "year" and purpose.counts_flows
+        clock = clock._replace(origin=period_end("year", origin) if is_past else origin)
+    spans = {first: (clock.time_at(first), clock.time_at(end)) for first, end in ends.items()}
+    times = {first: span[purpose.counts_flows] for first, span in spans.items()}
+    rows = [times[first] if first else None for first in found.starts]
+    return Timeline(rows, clock, notes, {times[first]: span for first, span in spans.items()})
+
+
+def _counted(grid: Grid, column: TimeColumn, reading: Reading, purpose: Purpose) -> Timeline:
+    cells = list(map(as_count, column.cells))
+    others = (cell for _, row in grid.rows[:300] for cell in row)
+    mark = reading.decimal or decimal_mark(cells, others, grid.separator)
     counts = [parse_number(cell, mark) for cell in cells]
-    return [None if count is None else (count - shift) * scale for count in counts], Clock(origin, unit)
+    own = column_unit(column.title) or next(
+        (heading_unit(c) for c in column.cells[:1] if isinstance(c, str)), None
+    )
+    clock, shift = Clock(column.origin, 1.0), 0.0
+    with located("--start"):
+        if (number := clock.as_number(reading.start)) is not None:
+            shift = number
+        elif reading.start is not None:
+            clock = clock._replace(origin=clock.days_of(reading.start)[0])
+    unit = (scenario_unit(purpose.time_unit) if own or clock.origin else None) or own or "day"
+    _check_counts(
+        [each for each in counts if each is not None],
+        own or heading_unit(purpose.time_unit or ""),
+        reading.start,
+    )
+    scale = DAYS_IN[own or unit] / DAYS_IN[unit]
+    unread = [name for name in ("weeks", "swapped", "language") if getattr(reading, name)]
+    notes = [f"--{name} has no effect, as the time column holds plain numbers." for name in unread]
+    times = [None if count is None else (count - shift) * scale for count in counts]
+    return Timeline(times, clock._replace(unit=DAYS_IN[unit]), notes)
+
+
+def _check_counts(counts: list[float], unit: str | None, start: object) -> None:
+    """Numbers that are really calendar years, or weeks of years that are not given."""
+    if counts and start is None and unit in ("year", None) and 1800 <= min(counts) <= max(counts) < 2200:
+        raise InputError(
+            f"these look like years. Say which one is t = 0, such as --start {int(min(counts))}."
+        )
+    distinct = list(dict.fromkeys(counts))
+    for ordered in (distinct, distinct[::-1]):
+        falls = [(before, after) for before, after in pairwise(ordered) if after < before]
+        if (
+            len(falls) == 1 < len(ordered) - 1
+            and falls[0][0] in _TURNS.get(unit or "", ())
+            and falls[0][1] == 1
+        ):
+            raise InputError(
+                f"{unit} 1 follows {unit} {falls[0][0]:g}. Add a column of years, or number the rows on."
+            )

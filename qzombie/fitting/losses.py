@@ -31,6 +31,10 @@ class Loss:
         rest = y - mean if self.name == "poisson" else xlog1py(y + k, (y - mean) / (mean + k))
         return np.sign(y - mean) * np.sqrt(2 * np.maximum(xlogy(y, y / mean) - rest, 0))
 
+    def standardized(self, y: Array, mean: Array) -> Array:
+        """Residuals in standard deviations, whose squares add up to the deviance."""
+        return self.residuals(y, mean) / (self.spread if self.name == "least-squares" else 1)
+
     def variance(self, mean: Array) -> Array:
         if self.name == "least-squares":
             return np.full(len(mean), self.spread**2)

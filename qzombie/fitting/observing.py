@@ -6,8 +6,7 @@ linearity, a compartment's change is then exactly its counted inflows less its c
 
 import dataclasses
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,27 +23,12 @@ from qzombie.models.structure import Flow
 _COUNT = re.compile(r"\b(cumulative|new)\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)")
 _ARROW = re.compile("->|→")
 
-
-class Observation(NamedTuple):
-    """One series without its missing values. A `new` count covers the time from `since` to `t`."""
-
-    what: str
-    column: str
-    t: Array
-    since: Array
-    values: Array
+# The value of one of the expressions at times t, with any count per interval taken from `since`.
+Curves = Callable[[int, Array, Array], Array]
 
 
 def counts(what: str, kind: str) -> bool:
     return any(found[1] == kind for found in _COUNT.finditer(what))
-
-
-def interval_starts(t: Array) -> Array:
-    """Regular reports each cover one period, even after a gap; irregular ones, the time since the last."""
-    gaps = np.diff(t) if len(t) > 1 else np.ones(1)
-    if np.isclose(gaps, gaps.min()).mean() >= 0.6:
-        return t - gaps.min()
-    return np.append(t[0] - np.median(gaps), t[:-1])
 
 
 class Observer:
@@ -92,23 +76,23 @@ class Observer:
             {**model.equations, **rates} if model.equations else {},
         )
 
-    def predict(self, scenario: Scenario, spans: Sequence[tuple[Array, Array]], tol: float) -> list[Array]:
-        """Each expression at its (t, since), for a variant of `self.scenario`. Raises SolverError."""
-        end = max(float(t.max()) for t, _ in spans)
-        first = min(float(t[t > 0].min(initial=end)) for t, _ in spans)
+    def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> Curves:
+        """For a variant of `self.scenario`, accurately from `first` to `end`. Raises SolverError."""
         problem = make_problem(
             dataclasses.replace(scenario, end=end, step=max(first, end / 200)), scenario.orders[0]
         )
         record = Record(problem)
         solve_adaptive(problem, Settings(method="adaptive", tol=tol), record)
-        assert record.dense is not None
-        results = []
-        for expression, (t, since) in zip(self._expressions, spans, strict=True):
+
+        def curves(index: int, t: Array, since: Array) -> Array:
+            assert record.dense is not None
+            t = np.clip(t, 0, end)
             states, values = record.dense(t), np.empty(len(t))
             if self._per_interval:
-                states[:, self._per_interval] -= record.dense(np.maximum(since, 0))[:, self._per_interval]
+                states[:, self._per_interval] -= record.dense(np.clip(since, 0, end))[:, self._per_interval]
             for start, _, rates in problem.segments:
-                rows = t > start if start else t >= 0
-                values[rows] = rates.program([rates.structure.node(expression)])(t[rows], states[rows])[:, 0]
-            results.append(values)
-        return results
+                rows, node = t > start if start else t >= 0, rates.structure.node(self._expressions[index])
+                values[rows] = rates.program([node])(t[rows], states[rows])[:, 0]
+            return values
+
+        return curves

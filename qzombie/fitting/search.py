@@ -1,14 +1,17 @@
 """The search for the best fit, from several starts."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
+from qzombie.fitting import starts
 from qzombie.fitting.losses import Loss
-from qzombie.fitting.observing import Observation, Observer
+from qzombie.fitting.observations import Observation
+from qzombie.fitting.observing import Curves, Observer
 from qzombie.fitting.unknowns import Unknowns
 
 Spans = Sequence[tuple[Array, Array]]
@@ -16,9 +19,7 @@ Spans = Sequence[tuple[Array, Array]]
 _SEARCH_TOLERANCE = 1e-7
 FINE_TOLERANCE = 1e-9
 _SCREENING_TOLERANCE = 1e-4
-_SCREENED_PER_START = 8
-# While no point has a solution, this many more are tried. Their spread grows by its first size in every 40.
-_EXTRA_TRIALS, _TRIALS_PER_WIDENING = 200, 40
+_POORLY_EXPLAINED = 0.3
 _MAX_ITERATIONS, _MAX_DISPERSION_TURNS = 300, 20
 _FORWARD_STEP, _CENTRAL_STEP = 1e-5, 1e-4
 # A descent ends when a move lowers the loss by less than this share.
@@ -26,38 +27,59 @@ _ROUGH, _FINE = 1e-3, 1e-10
 
 
 class Optimum(NamedTuple):
+    """`rivals` are where the descents from the other starts ended."""
+
     point: Array
     loss: Loss
     mean: Array
     log_likelihood: float
     converged: bool
+    rivals: tuple[Array, ...] = ()
 
 
 class Search:
+    """Times count from the start that was given, wherever a fitted one lies."""
+
     def __init__(self, observer: Observer, unknowns: Unknowns, observations: Sequence[Observation]) -> None:
-        self.observer, self.unknowns = observer, unknowns
+        self.observer, self.unknowns, self.observations = observer, unknowns, observations
         self.y = np.concatenate([each.values for each in observations])
-        self._spans = [(each.t, each.since) for each in observations]
+        self._times = np.concatenate([each.t for each in observations])
+        self.end = float(self._times.max())
         self._failure = "its values are not finite"
 
-    def mean(self, point: Array, tol: float = _SEARCH_TOLERANCE, spans: Spans | None = None) -> Array:
-        """All series end to end. NaN where the model has no solution, which makes a search back off."""
-        spans = spans or self._spans
+    def curves(self, point: Array, end: float, tol: float) -> Curves:
+        """Raises SolverError or InputError where the model has no solution."""
+        shift, scenario = self.unknowns.shift(point), self.unknowns.apply(self.observer.scenario, point)
+        first = float(self._times[self._times > shift].min(initial=end))
+        curves = self.observer.solve(scenario, first - shift, float(end - shift), tol)
+        return lambda series, t, since: curves(series, t - shift, since - shift)
+
+    def at_observations(self, curves: Curves) -> Array:
+        return np.concatenate([curves(k, each.t, each.since) for k, each in enumerate(self.observations)])
+
+    def mean(self, point: Array, tol: float = _SEARCH_TOLERANCE, spans: Spans = ()) -> Array:
+        """All series end to end, and again at any `spans`. NaN without a solution, so a search backs off."""
         try:
-            return np.concatenate(
-                self.observer.predict(self.unknowns.apply(self.observer.scenario, point), spans, tol)
-            )
+            curves = self.curves(point, max((self.end, *(t.max(initial=0.0) for t, _ in spans))), tol)
         except (SolverError, InputError) as error:
             self._failure = str(error)
-            return np.full(sum(len(t) for t, _ in spans), np.nan)
+            return np.full(len(self.y) + sum(len(t) for t, _ in spans), np.nan)
+        return np.concatenate(
+            [self.at_observations(curves), *(curves(k, *span) for k, span in enumerate(spans))]
+        )
 
     def slopes(
-        self, function: Callable[[Array], Array], point: Array, here: Array, central: bool = False
+        self,
+        function: Callable[[Array], Array],
+        point: Array,
+        here: Array,
+        central: bool = False,
+        step: float = _FORWARD_STEP,
     ) -> Array:
         """Finite differences, on whichever side has a solution and lies within the bounds."""
         low, high = self.unknowns.low, self.unknowns.high
         sizes = np.where(self.unknowns.logarithmic, 1, np.maximum(1, abs(point)))
-        steps = (_CENTRAL_STEP if central else _FORWARD_STEP) * sizes
+        steps = (_CENTRAL_STEP if central else step) * sizes
         columns = []
         for i, axis in enumerate(np.eye(len(point))):
             sides: list[Array] = []
@@ -70,45 +92,71 @@ class Search:
             columns.append(np.mean(sides, axis=0) if sides else np.zeros(len(here)))
         return np.reshape(columns, (len(point), len(here))).T
 
-    def best(self, loss: Loss, starts: int, seed: int, given: Sequence[Array] = ()) -> Optimum:
-        """From the `given` points and the scenario's own, then the best of many random ones."""
-        known = (*given, self.unknowns.start)[:starts]
+    def best(self, loss: Loss, count: int, seed: int, given: Sequence[Array] = ()) -> Optimum:
+        """From the `given` points, the scenario's own and random ones; if those fit badly, from afar."""
+        known = (*given, self.unknowns.start)[:count]
         points = [point for point in known if np.isfinite(self.mean(point)).all()]
-        if missing := starts - len(points):
-            points += self._random_starts(loss, missing, seed, must_find=not points)
+        if missing := count - len(points):
+            score = partial(self._score, partial(loss.residuals, self.y))
+            points += starts.nearby(score, self.unknowns, missing, seed, must_find=not points)
+        found = self._best_of(loss, points)
+        if found is None or not found.converged or self.unexplained(found) > _POORLY_EXPLAINED:
+            other = self._best_of(loss, self._distant_starts())
+            found = max(filter(None, (found, other)), key=lambda each: each.log_likelihood, default=None)
+        if found is None:
+            raise SolverError(
+                f"the model has no solution at any starting point. At the last, {self._failure}"
+            )
+        return found
+
+    def unexplained(self, optimum: Optimum) -> float:
+        """Its deviance, as a share of that of each series' own average."""
+        level = np.concatenate([np.full(len(each.t), each.values.mean()) for each in self.observations])
+        fitted, flat = (np.sum(optimum.loss.residuals(self.y, each) ** 2) for each in (optimum.mean, level))
+        return float(fitted / flat) if flat else 0.0
+
+    def _best_of(self, loss: Loss, points: list[Array]) -> Optimum | None:
         if len(points) > 1 and self.unknowns.names:
             # Roughly from each start, and to the end only from the best.
             rough = [optimum for point in points if (optimum := self.descend(loss, point, _ROUGH))]
             points = [each.point for each in sorted(rough, key=lambda each: -each.log_likelihood)]
-        for point in points:
-            if optimum := self.descend(loss, point, _FINE):
-                return optimum
-        raise SolverError(f"the model has no solution at any starting point. At the last, {self._failure}")
+        for k, point in enumerate(points):
+            if optimum := self.descend(loss, point):
+                return optimum._replace(rivals=tuple(points[k + 1 :]))
+        return None
 
-    def _random_starts(self, loss: Loss, count: int, seed: int, must_find: bool) -> list[Array]:
-        """The best `count` of some points around the scenario's own. With `must_find`, it looks further."""
-        rng, centre = np.random.default_rng(seed), self.unknowns.start
-        low, high = self.unknowns.low, self.unknowns.high
-        width, enough = np.minimum(1.0, (high - low) / 4), _SCREENED_PER_START * count
-        scored: list[tuple[float, Array]] = []
-        for trial in range(enough + _EXTRA_TRIALS):
-            if trial >= enough and (scored or not must_find):
-                break
-            spread = (1 + trial / _TRIALS_PER_WIDENING) * width
-            point = np.clip(centre + spread * rng.normal(size=len(width)), low, high)
-            misses = loss.residuals(self.y, self.mean(point, _SCREENING_TOLERANCE))
-            if np.isfinite(score := float(np.sum(misses**2))):
-                scored.append((score, point))
-        return [point for _, point in sorted(scored, key=lambda each: each[0])[:count]]
+    def _score(self, misses: Callable[[Array], Array], point: Array) -> float:
+        return float(np.sum(misses(self.mean(point, _SCREENING_TOLERANCE)) ** 2))
 
-    def descend(self, loss: Loss, point: Array, gain: float) -> Optimum | None:
+    def _distant_starts(self) -> list[Array]:
+        """Judged in logarithms, in which a curve that is a hundred times off still shows the way."""
+        sizes = np.abs(self.y[self.y != 0])
+        size = max(sizes.min(), 1e-4 * sizes.max()) if sizes.size else 1.0
+
+        def misses(mean: Array) -> Array:
+            return np.arcsinh(self.y / size) - np.arcsinh(mean / size)
+
+        points = starts.distant(partial(self._score, misses), self.unknowns)
+        return [
+            self._least_squares(misses, each, _ROUGH)[0]
+            for each in points
+            if np.isfinite(self.mean(each)).all()
+        ]
+
+    def descend(self, loss: Loss, point: Array, gain: float = _FINE) -> Optimum | None:
         """Trust-region least squares, in turns with the negative binomial's dispersion."""
+        # SciPy's stopping tests need residuals of about 1, which the other losses give as they are.
+        size = (float(np.abs(self.y).max()) or 1.0) if loss.name == "least-squares" else 1.0
         converged = True
+
+        def misses(mean: Array) -> Array:
+            return loss.residuals(self.y, mean) / size
+
         for _ in range(_MAX_DISPERSION_TURNS):
             if len(point):
                 if not np.isfinite(self.mean(point)).all():
                     return None
-                point, converged = self._least_squares(loss, point, gain)
+                point, converged = self._least_squares(misses, point, gain)
             if not np.isfinite(mean := self.mean(point, FINE_TOLERANCE)).all():
                 return None
             before, loss = loss, loss.tuned(self.y, mean, len(point))
@@ -116,12 +164,11 @@ class Search:
                 break
         return Optimum(point, loss, mean, loss.log_likelihood(self.y, mean), converged)
 
-    def _least_squares(self, loss: Loss, start: Array, gain: float) -> tuple[Array, bool]:
+    def _least_squares(
+        self, misses: Callable[[Array], Array], start: Array, gain: float
+    ) -> tuple[Array, bool]:
         from scipy.optimize import least_squares
 
-        # SciPy's stopping tests need residuals of about 1, which the other losses give as they are.
-        largest = float(np.abs(self.y).max()) or 1.0
-        size = largest if loss.name == "least-squares" else 1.0
         # Its first move is as long as x0, so it works on x = point − shift, which starts at 1.
         shift = start - 1
         latest = self.y
@@ -129,7 +176,7 @@ class Search:
         def residuals(x: Array) -> Array:
             nonlocal latest
             point = np.clip(x + shift, self.unknowns.low, self.unknowns.high)
-            latest = loss.residuals(self.y, self.mean(point)) / size
+            latest = misses(self.mean(point))
             return latest
 
         def jacobian(x: Array) -> Array:

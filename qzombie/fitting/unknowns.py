@@ -14,46 +14,96 @@ from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.models.scenario import Phase, Scenario
 
 LOWEST_ORDER = 0.05
+START = "start"
 # A positive value is searched within this factor of its start, unless bounds say otherwise.
 _REACH = 1e9
+# In units of its start, how far a value of either sign is followed.
+_LINEAR_REACH = 1e6
+# An open side's inner bound lies this factor short of its reach.
+_INSIDE = 150
+# In its units, how far back a start is sought.
+_EARLIEST = 200
 
 
 class _Unknown(NamedTuple):
-    """`target` is `order`, a compartment or a parameter; with `phase`, that parameter in that phase."""
+    """`target` is `order`, a compartment or a parameter; with `phase`, that parameter in that phase.
 
-    target: str
+    It is None for the start date. A side `is_open` if its bound is only where the search gives up.
+    """
+
+    target: str | None
     phase: int | None
     start: float
     low: float
     high: float
+    is_open: tuple[bool, bool] = (False, False)
+    given_unit: float | None = None
 
     @property
     def logarithmic(self) -> bool:
-        return self.target != "order" and self.low > 0
+        return self.given_unit is None and self.low > 0
 
     @property
     def unit(self) -> float:
         span = self.high - self.low
-        return 1.0 if self.target == "order" else abs(self.start) or (span / 10 if span < math.inf else 1.0)
+        return self.given_unit or abs(self.start) or (span / 10 if span < math.inf else 1.0)
+
+
+class StartRange(NamedTuple):
+    """A fitted start lies before `latest`, and moves in steps of about `unit`."""
+
+    guess: float
+    latest: float
+    unit: float
+
+
+def is_start(scenario: Scenario, name: str) -> bool:
+    return name == START and name not in scenario.parameters and name not in scenario.names
 
 
 class Unknowns:
     """Positive values are searched by their logarithm, and others in units of their start."""
 
     def __init__(
-        self, scenario: Scenario, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]
+        self,
+        scenario: Scenario,
+        names: Sequence[str],
+        bounds: Mapping[str, tuple[float, float]],
+        start: StartRange,
     ) -> None:
         self.names = list(dict.fromkeys(names))
         for name in bounds:
             if name not in self.names:
                 raise InputError(f"bounds: {unknown('free value', name, self.names)}")
         with located("free"):
-            self._each = [_bounded(_find(scenario, name), name, bounds.get(name)) for name in self.names]
+            self._each = [
+                _bounded(_find(scenario, name, start), name, bounds.get(name)) for name in self.names
+            ]
         self.logarithmic = np.array([each.logarithmic for each in self._each], dtype=bool)
         self._units = np.array([each.unit for each in self._each])
         self.start = self.encode([each.start for each in self._each])
         self.low = self.encode([each.low for each in self._each])
         self.high = self.encode([each.high for each in self._each])
+        self.is_parameter = np.array([each.target in scenario.parameters for each in self._each], dtype=bool)
+        self.reach, self.inner_reach = self._reaches()
+
+    def _reaches(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Finite bounds, and the same with each open side pulled in. What gets past those is unbounded."""
+        ends = np.clip([self.low, self.high], -_LINEAR_REACH, _LINEAR_REACH)
+        is_start_date = np.array([each.target is None for each in self._each], dtype=bool)
+        pulled = np.where(
+            self.logarithmic,
+            ends + math.log(_INSIDE) * np.array([[1], [-1]]),
+            ends / np.where(is_start_date, 2, _INSIDE),
+        )
+        is_open = np.array([each.is_open for each in self._each], dtype=bool).reshape(-1, 2).T
+        inner = np.where(is_open, pulled, ends)
+        return (ends[0], ends[1]), (inner[0], inner[1])
+
+    def shift(self, point: Array) -> float:
+        """Where the fitted start lies, from the one that was given."""
+        places = [i for i, each in enumerate(self._each) if each.target is None]
+        return float(point[places] @ self._units[places]) if places else 0.0
 
     def encode(self, natural: Sequence[float]) -> Array:
         numbers = np.array(natural, dtype=float)
@@ -62,13 +112,19 @@ class Unknowns:
         )
 
     def decode(self, point: Array) -> dict[str, float]:
-        natural = np.where(self.logarithmic, np.exp(np.minimum(point, 700)), point * self._units)
+        natural = np.where(
+            self.logarithmic,
+            np.exp(np.where(point < np.inf, np.minimum(point, 700), point)),
+            point * self._units,
+        )
         return dict(zip(self.names, natural.tolist(), strict=True))
 
     def apply(self, scenario: Scenario, point: Array) -> Scenario:
         changes, phases, order = {}, list(scenario.phases), None
         for each, value in zip(self._each, self.decode(point).values(), strict=True):
-            if each.phase is not None:
+            if each.target is None:
+                phases = [Phase(phase.start - value, phase.changes) for phase in phases]
+            elif each.phase is not None:
                 phases[each.phase] = Phase(
                     phases[each.phase].start, {**phases[each.phase].changes, each.target: value}
                 )
@@ -79,11 +135,14 @@ class Unknowns:
         return dataclasses.replace(scenario, phases=tuple(phases)).replace(set=changes, order=order)
 
 
-def _find(scenario: Scenario, name: str) -> _Unknown:
+def _find(scenario: Scenario, name: str, start_range: StartRange) -> _Unknown:
+    if is_start(scenario, name):
+        guess, latest, unit = start_range
+        return _Unknown(None, None, guess, guess - _EARLIEST * unit, latest, (True, False), unit)
     if name == "order":
         order = scenario.orders[0]
         assert not isinstance(order, tuple)
-        return _Unknown(name, None, order, LOWEST_ORDER, 1.0)
+        return _Unknown(name, None, order, LOWEST_ORDER, 1.0, given_unit=1.0)
     places: dict[str, tuple[str, int | None, object]] = {
         n: (n, None, v) for n, v in scenario.parameters.items()
     }
@@ -94,13 +153,13 @@ def _find(scenario: Scenario, name: str) -> _Unknown:
     bare = re.sub(r"\(0\)$|_?0$", "", name)
     key = bare if name not in places and bare in scenario.names else name
     if key not in places:
-        raise unknown("parameter or compartment", name, [*places, "order"])
+        raise unknown("parameter or compartment", name, [*places, "order", START])
     target, position, start = places[key]
     if not isinstance(start, float):
         raise InputError(f"{name} is the expression {shown(start)}. Free a number in it, or --set it to one.")
     if start > 0:
-        return _Unknown(target, position, start, start / _REACH, start * _REACH)
-    return _Unknown(target, position, start, -math.inf if start else 0.0, math.inf)
+        return _Unknown(target, position, start, start / _REACH, start * _REACH, (True, True))
+    return _Unknown(target, position, start, -math.inf if start else 0.0, math.inf, (bool(start), True))
 
 
 def _bounded(found: _Unknown, name: str, bounds: tuple[float, float] | None) -> _Unknown:
@@ -116,5 +175,16 @@ def _bounded(found: _Unknown, name: str, bounds: tuple[float, float] | None) -> 
                 raise InputError(
                     f"{low:g} to {high:g} is no range for it. Give the lower first; orders are in (0, 1]."
                 )
-        found = found._replace(low=min(found.low, high / 2) if low == 0 < found.low else low, high=high)
+        stays_positive = low == 0 < found.low
+        is_open = (
+            found.is_open[0] and (stays_positive or low == found.low),
+            found.is_open[1] and high == found.high,
+        )
+        if found.target is None and low >= (high := min(high, found.high)):
+            raise InputError(
+                f"the bounds of {name} lie after a phase, or most of the data. Move them earlier."
+            )
+        found = found._replace(
+            low=min(found.low, high / 2) if stays_positive else low, high=high, is_open=is_open
+        )
     return found._replace(start=min(max(found.start, found.low), found.high))

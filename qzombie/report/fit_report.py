@@ -1,6 +1,9 @@
 """The report of `qzombie fit`."""
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from qzombie.fitting import Fit
 from qzombie.report.figures.fit import fit_plot
@@ -15,12 +18,35 @@ _VERDICTS = {
 }
 
 
-def estimates_table(fit: Fit) -> Table:
-    rows = [
-        [name, f"{value:.6g}", "{:.4g} to {:.4g}".format(*fit.intervals[name])]
-        for name, value in fit.estimates.items()
+def estimates_table(facts: Mapping[str, Any]) -> Table:
+    """From `Fit.to_dict`: the fitted values, and then those that follow from them."""
+    fitted = {
+        name: {"estimate": value, "interval": facts["intervals"][name]}
+        for name, value in facts["estimates"].items()
+    }
+    if facts["start_dates"]:
+        fitted["start"]["dates"] = facts["start_dates"]
+    rows = [_row(name, each, 6) for name, each in fitted.items()]
+    return ["name", "estimate", "95% interval"], rows + [
+        _row(name, each, 4) for name, each in facts["derived"].items()
     ]
-    return ["name", "estimate", "95% interval"], rows
+
+
+def _row(name: str, value: Mapping[str, Any], digits: int) -> list[str]:
+    estimate = f"{value['estimate']:.{digits}g}"
+    ends = [f"{each:.4g}" if math.isfinite(each) else "unbounded" for each in value["interval"]]
+    if dates := value.get("dates"):
+        return [name, dates[0], " to ".join(day or end for day, end in zip(dates[1:], ends, strict=True))]
+    return [name, estimate, " to ".join(ends)]
+
+
+def scores(facts: Mapping[str, Any]) -> list[str]:
+    return [
+        f"After --until, {each['within_band']} of {each['values']} values of {each['column']} lie within "
+        f"the 95% band. Mean absolute error {each['mean_absolute_error']:.4g}; "
+        f"interval score {each['interval_score']:.4g}."
+        for each in facts["held_out"]
+    ]
 
 
 def order_verdict(fit: Fit) -> str:
@@ -35,23 +61,27 @@ def order_verdict(fit: Fit) -> str:
 
 
 def write_fit_report(folder: OutputFolder, fit: Fit, data: str, forecast: float) -> Path:
-    facts = fit.to_dict()
+    facts = fit.to_dict(forecast or None)
     page = Page(f"{fit.scenario.name} fitted to {data}", fit.scenario.description)
     if fit.order_comparison:
         page.verdict("good", order_verdict(fit))
     for warning in fit.warnings:
         page.verdict("note", f"Warning: {warning}")
-    page.table(*estimates_table(fit))
+    for each in fit.series:
+        page.text(each["line"])
+    page.table(*estimates_table(facts))
     dispersion = f", with dispersion k = {facts['dispersion']:.4g}" if facts["dispersion"] else ""
     page.text(
         f"{facts['observations']} observations, by {fit.loss}{dispersion}, under the "
         f"{fit.scenario.operator} operator. "
         f"Squared error {facts['squared_error']:.6g}; AIC {fit.aic:.1f}. Intervals come from the "
-        "Fisher information."
+        f"{facts['method']}."
     )
-    page.heading("Fit and forecast" if forecast else "Fit")
+    page.heading("Fit and forecast" if forecast or facts["held_out"] else "Fit")
     caption = "The bands hold if the model is right and its rates stay as they are."
     page.figure("fit", fit_plot(fit, forecast), caption)
+    for line in scores(facts):
+        page.text(line)
     page.heading("The fitted scenario")
     page.text("This is fitted.toml, which `qzombie run` takes.")
     page.code(fit.scenario.to_toml())

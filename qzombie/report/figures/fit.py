@@ -2,8 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from qzombie.common.errors import SolverError
 from qzombie.fitting import Fit
 from qzombie.results.plotting import PALETTE, Plot, legend_below, literal, panels, time_label, title
+
+_INK = "#222222"
+_DWARFING = 20
 
 
 def fit_plot(fit: Fit, forecast: float = 0.0) -> Plot:
@@ -11,7 +19,7 @@ def fit_plot(fit: Fit, forecast: float = 0.0) -> Plot:
 
     Args:
         fit: What `qzombie.fit` returned.
-        forecast: How far to go past the data.
+        forecast: How far to go past the data. By default, over any rows after `until`.
 
     Returns:
         A Matplotlib figure.
@@ -27,31 +35,74 @@ def fit_plot(fit: Fit, forecast: float = 0.0) -> Plot:
         >>> len(qzombie.report.fit_plot(found, forecast=7).axes)
         2
     """
-    data, curves = fit.to_dataframe(), fit.predict(forecast)
-    models = list(dict.fromkeys(data["model"]))
-    figure, plots = panels(2 * len(models), size=(4.6, 3.0))
-    for model, left, right in zip(models, plots[::2], plots[1::2], strict=True):
-        seen, curve = data[data["model"] == model], curves[curves["model"] == model]
-        for prefix, alpha, label in (
-            ("count_", 0.12, "95% of observations"),
-            ("", 0.3, "95% band of the fit"),
-        ):
-            low, high = curve[f"{prefix}low"], curve[f"{prefix}high"]
-            left.fill_between(curve["t"], low, high, color=PALETTE[0], alpha=alpha, linewidth=0, label=label)
-        left.plot(curve["t"], curve["fitted"], color=PALETTE[0], linewidth=1.5, label="fit")
-        dots: dict[str, Any] = {"color": "#222222", "markersize": 4 if len(seen) < 60 else 2}
-        left.plot(seen["t"], seen["observed"], "o", label="data", **dots)
+    data, later = fit.to_dataframe(), _held_out(fit, forecast)
+    forecast = forecast or (later["t"].max() - data["t"].max() if len(later) else 0.0)
+    curves = fit.predict(forecast)
+    x = "date" if "date" in curves else "t"
+    per_unit = (curves[x].max() - curves[x].min()) / (curves["t"].max() - curves["t"].min() or 1)
+    series = list(dict.fromkeys(zip(data["series"], data["model"], strict=True)))
+    figure, plots = panels(2 * len(series), size=(4.6, 3.0))
+    for (column, model), left, right in zip(series, plots[::2], plots[1::2], strict=True):
+        seen, unseen, curve = (
+            each[(each["series"] == column) & (each["model"] == model)] for each in (data, later, curves)
+        )
+        dots: dict[str, Any] = {"color": _INK, "markersize": 4 if len(seen) + len(unseen) < 60 else 2}
+        _draw_curve(
+            left, curve, x, max(seen["observed"].max(), unseen["observed"].max() if len(unseen) else 0)
+        )
+        usual = seen["covers"].median()
+        for rows, label, fill in ((seen, "data", _INK), (unseen, "data after --until", "white")):
+            if len(rows):
+                # Counts over longer or shorter intervals are drawn at their rate, around the same middle.
+                shifts = (rows["covers"] - usual) / 2
+                places = rows[x] - shifts.where(shifts.abs() > 0.1 * usual, 0) * per_unit
+                heights = rows["observed"] * (usual / rows["covers"] if usual else 1)
+                left.plot(
+                    places, heights, "o", label=label, markerfacecolor=fill, markeredgewidth=0.7, **dots
+                )
         if forecast:
-            left.axvline(data["t"].max(), color="#777777", linestyle=":", label="forecast begins")
+            left.axvline(data[x].max(), color="#777777", linestyle=":", label="forecast begins")
         right.axhline(0, color="#777777", linewidth=0.8)
-        right.plot(seen["t"], seen["residual"], "o", **dots)
-        title(left, f"{seen['series'].iloc[0]}, as {model}"[:48])
+        right.plot(seen[x], seen["residual"], "o", **dots)
+        title(left, f"{column}, as {model}"[:48])
         title(right, "Residuals")
-        start = fit.to_dict()["start"]
-        for axes, label in ((left, fit.scenario.units.get("population", "")), (right, "standard deviations")):
-            axes.set(
-                xlabel=time_label(fit.scenario.units) + (f", from {start}" if start else ""),
-                ylabel=literal(label),
-            )
-    legend_below(figure, plots[0].get_legend_handles_labels()[0][::-1], 5)
+        unit = fit.scenario.units.get("population", "")
+        if seen["covers"].max() > 1.2 * seen["covers"].min():
+            unit = f"{unit} per interval of {usual:g}".strip()
+        for axes, label in ((left, unit), (right, "standard deviations")):
+            axes.set(xlabel="" if x == "date" else time_label(fit.scenario.units), ylabel=literal(label))
+            if x == "date":
+                axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+    handles = {
+        each.get_label(): each for axes in plots[::2] for each in axes.get_legend_handles_labels()[0][::-1]
+    }
+    legend_below(figure, list(handles.values()), 6)
     return figure
+
+
+def _held_out(fit: Fit, forecast: float) -> Any:
+    try:
+        return fit.held_out(forecast or None)
+    except SolverError:
+        return fit.held_out(0)
+
+
+def _draw_curve(axes: Axes, curve: Any, x: str, highest_seen: float) -> None:
+    """A band that dwarfs the data gets a logarithmic axis, and one without a limit runs off the top."""
+    highs = curve["count_high"].to_numpy()
+    top = max(highs[np.isfinite(highs)].max(initial=0.0), curve["fitted"].max(), highest_seen)
+    bottom = min(curve["count_low"][np.isfinite(curve["count_low"])].min(), curve["fitted"].min(), 0.0)
+    for prefix, alpha, label in (("count_", 0.12, "95% of observations"), ("", 0.3, "95% band of the fit")):
+        low, high = (
+            np.clip(curve[f"{prefix}{side}"], 10 * bottom - top * (bottom < 0), 10 * top)
+            for side in ("low", "high")
+        )
+        axes.fill_between(curve[x], low, high, color=PALETTE[0], alpha=alpha, linewidth=0, label=label)
+    axes.plot(curve[x], curve["fitted"], color=PALETTE[0], linewidth=1.5, label="fit")
+    if is_dwarfed := top > _DWARFING * highest_seen > 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(highest_seen) - 2), linscale=0.5)
+    if is_dwarfed or not np.isfinite(highs).all():
+        axes.set_ylim(1.1 * bottom, top * (2 if is_dwarfed else 1.1))
+    if not np.isfinite(highs).all():
+        axes.text(0.98, 0.98, "no upper limit ↑", transform=axes.transAxes, ha="right", va="top", fontsize=9)
