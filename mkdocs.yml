@@ -17,6 +17,7 @@ nav:
       - solvers.md
       - analysis.md
       - fitting.md
+      - data.md
       - explorer.md
   - Quantum:
       - hybrid.md
