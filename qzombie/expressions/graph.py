@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 from qzombie.expressions.parser import Apply, Expression
@@ -11,9 +12,14 @@ Value = TypeVar("Value")
 # Graphs are shared between runs, which may be on different threads.
 _GROWING = threading.Lock()
 
+# The operations whose value jumps, and is constant between jumps.
+SWITCHES = frozenset(("lt", "le", "eq", "floor", "look_up"))
+_FLAT = SWITCHES | {"less", "interpolate"}
+_LOWERED = frozenset(("gt", "ge", "ne", "not", "and", "or", "if", "ceil", "mod"))
+
 
 class Node(NamedTuple):
-    """A `number`, a `name`, or an operation on earlier nodes."""
+    """A `number`, a `name`, a `table` by its place in the graph's list, or an operation on earlier nodes."""
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -25,12 +31,17 @@ class Graph:
 
     Beside the parser's operations there are `soft_pow`, a power of the state that is 0 where a fractional
     power of a negative number would be NaN, and `pow_slope`, `less` and `digamma`, which derivatives need.
+    `when(c, x)` is x, or 0 where c is 0 even if x is undefined. `look_up` and `interpolate` read a table.
     """
 
-    def __init__(self, compartments: Iterable[str]) -> None:
+    def __init__(self, compartments: Iterable[str], zero_absorbs: bool = False) -> None:
+        """With `zero_absorbs`, 0/x is 0, so that a matrix's zero removes all of C[i,j]*I[j]/N[j]."""
+        self._zero_absorbs = zero_absorbs
         self.nodes: list[Node] = []
         self.on_state: list[bool] = []
         self.on_time: list[bool] = []
+        self.tables: list[tuple[tuple[float, ...], tuple[float, ...]]] = []
+        self._truths: set[int] = set()
         self._compartments = frozenset(compartments)
         self._index: dict[Node, int] = {}
         self.zero = self.number(0.0)
@@ -42,19 +53,39 @@ class Graph:
     def name(self, name: str) -> int:
         return self._add(Node("name", leaf=name))
 
+    def tabulated(self, times: tuple[float, ...], values: tuple[float, ...], is_linear: bool) -> int:
+        """A function of t, which keeps its first and last value outside the `times`."""
+        self.tables.append((times, values))
+        table = self._add(Node("table", leaf=float(len(self.tables) - 1)))
+        return self.apply("interpolate" if is_linear else "look_up", self.name("t"), table)
+
     def _add(self, node: Node) -> int:
+        if (index := self._index.get(node)) is not None:
+            return index
+        if node.arguments:
+            first, last = node.arguments[0], node.arguments[-1]
+            on_state, on_time = (
+                self.on_state[first] or self.on_state[last],
+                self.on_time[first] or self.on_time[last],
+            )
+        else:
+            on_state, on_time = node.leaf in self._compartments, node.leaf == "t"
         with _GROWING:
             if node not in self._index:
-                self._index[node] = len(self.nodes)
                 self.nodes.append(node)
-                self.on_state.append(
-                    node.leaf in self._compartments or any(self.on_state[i] for i in node.arguments)
-                )
-                self.on_time.append(node.leaf == "t" or any(self.on_time[i] for i in node.arguments))
+                self.on_state.append(on_state)
+                self.on_time.append(on_time)
+                self._index[node] = len(self.nodes) - 1
             return self._index[node]
 
     def apply(self, operation: str, *arguments: int) -> int:
         first, last = arguments[0], arguments[-1]
+        if operation in _LOWERED:
+            return self._lowered(operation, *arguments)
+        if operation == "div" and first == self.zero and self._zero_absorbs:
+            return self.zero
+        if operation == "when" and (self.zero in arguments or first == self.one):
+            return last if first == self.one else self.zero
         if operation in ("add", "sub") and last == self.zero:
             return first
         if operation == "add" and first == self.zero:
@@ -71,26 +102,65 @@ class Graph:
             operation = "soft_pow"
         return self._add(Node(operation, arguments))
 
+    def _truth(self, index: int) -> int:
+        """1 where it is not 0."""
+        is_truth = index in self._truths or self.nodes[index].operation in ("lt", "le", "eq")
+        return index if is_truth else self.apply("ne", index, self.zero)
+
+    def _lowered(self, operation: str, *arguments: int) -> int:
+        """In terms of the interpreter's operations."""
+        apply, a, b = self.apply, arguments[0], arguments[-1]
+        match operation:
+            case "ceil":
+                return apply("neg", apply("floor", apply("neg", a)))
+            case "mod":
+                return apply("sub", a, apply("mul", b, apply("floor", apply("div", a, b))))
+            case "if":
+                return apply(
+                    "add", apply("when", self._truth(a), arguments[1]), apply("when", apply("not", a), b)
+                )
+            case "gt" | "ge":
+                truth = apply("lt" if operation == "gt" else "le", b, a)
+            case "ne":
+                truth = apply("sub", self.one, apply("eq", a, b))
+            case "not":
+                truth = apply("sub", self.one, self._truth(a))
+            case "and":
+                truth = apply("when", self._truth(a), self._truth(b))
+            case _:
+                truth = apply("if", a, self.one, self._truth(b))
+        self._truths.add(truth)
+        return truth
+
+    def _applied(self, item: Apply, arguments: list[int]) -> int:
+        if " " not in item.operation:
+            return self.apply(item.operation, *arguments)
+        links = (self.apply(each, *arguments[k : k + 2]) for k, each in enumerate(item.operation.split()))
+        return reduce(lambda a, b: self.apply("and", a, b), links)
+
     def insert(self, expression: Expression, defined: Mapping[str, int]) -> int:
-        """Add a parsed expression, with the names in `defined` standing for their nodes."""
+        """Add an expression without indices, with the names in `defined` standing for their nodes."""
         stack: list[int] = []
         for item in expression:
             if isinstance(item, Apply):
-                stack[-item.arity :] = [self.apply(item.operation, *stack[-item.arity :])]
+                stack[-item.arity :] = [self._applied(item, stack[-item.arity :])]
             elif isinstance(item, str):
                 stack.append(defined[item] if item in defined else self.name(item))
             else:
+                assert isinstance(item, float)
                 stack.append(self.number(item))
         return stack[0]
 
-    def needed(self, outputs: Iterable[int]) -> list[int]:
-        """The nodes that `outputs` are made of, in evaluation order."""
+    def needed(self, outputs: Iterable[int], opaque: frozenset[str] = frozenset()) -> list[int]:
+        """The nodes that `outputs` are made of, in evaluation order. `opaque` operations are not opened."""
         found, pending = set(), list(outputs)
         while pending:
             index = pending.pop()
             if index not in found:
                 found.add(index)
-                pending += self.nodes[index].arguments
+                node = self.nodes[index]
+                if node.operation not in opaque:
+                    pending += node.arguments
         return sorted(found)
 
     def fold(self, outputs: Iterable[int], visit: Callable[[Node, list[Value]], Value]) -> list[Value]:
@@ -104,17 +174,26 @@ class Graph:
 
     def derivatives(self, outputs: Iterable[int], name: str) -> list[int]:
         """The nodes of d(output)/d(name)."""
-        wanted = list(outputs)
-        slope: dict[int, int] = {}
+        return [slopes.get(0, self.zero) for slopes in self.gradients(outputs, [name])]
+
+    def gradients(self, outputs: Iterable[int], names: Iterable[str]) -> list[dict[int, int]]:
+        """For each output, the nodes of its derivatives that are not 0, by the place of the name."""
+        wanted, places = list(outputs), {name: place for place, name in enumerate(names)}
+        slopes: dict[int, dict[int, int]] = {}
         for index in self.needed(wanted):
-            node = self.nodes[index]
-            total = self.one if node.leaf == name else self.zero
-            for position, argument in enumerate(node.arguments):
-                if slope[argument] != self.zero:
-                    term = self.apply("mul", self._partial(index, position), slope[argument])
-                    total = self.apply("add", total, term)
-            slope[index] = total
-        return [slope[index] for index in wanted]
+            operation, arguments, leaf = self.nodes[index]
+            total = {places[leaf]: self.one} if isinstance(leaf, str) and leaf in places else {}
+            for position, argument in enumerate(arguments):
+                if not slopes[argument] or operation in _FLAT or (operation, position) == ("when", 0):
+                    continue
+                chain = (
+                    ("when", arguments[0]) if operation == "when" else ("mul", self._partial(index, position))
+                )
+                for place, slope in slopes[argument].items():
+                    term = self.apply(*chain, slope)
+                    total[place] = self.apply("add", total[place], term) if place in total else term
+            slopes[index] = total
+        return [{k: node for k, node in slopes[index].items() if node != self.zero} for index in wanted]
 
     def _partial(self, index: int, position: int) -> int:
         """The derivative of a node by one of its arguments."""
@@ -163,7 +242,7 @@ class Graph:
                 degree[index] = float(self.on_state[index])
             elif node.operation in ("add", "sub", "neg") or (node.operation == "div" and of[1] == 0):
                 degree[index] = max(of)
-            elif node.operation == "mul":
+            elif node.operation == "mul" or (node.operation == "when" and of[0] == 0):
                 degree[index] = sum(of)
             elif node.operation == "soft_pow" and (power := self.whole_power(index, constants)):
                 degree[index] = of[0] * power

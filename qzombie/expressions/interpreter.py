@@ -16,10 +16,16 @@ from qzombie.expressions.graph import Graph
 _OPERATIONS = (
     *("mul", "add", "sub", "neg", "div", "exp", "pow", "soft_pow", "pow_slope"),
     *("log", "sin", "cos", "tanh", "abs", "min", "max", "less", "gamma", "digamma"),
+    *("lt", "le", "eq", "floor", "when", "look_up", "interpolate"),
 )
 MUL, ADD, SUB, NEG, DIV, EXP, POW, SOFT_POW, POW_SLOPE = range(9)
 LOG, SIN, COS, TANH, ABS, MIN, MAX, LESS, GAMMA, DIGAMMA = range(9, 19)
+LT, LE, EQ, FLOOR, WHEN, LOOK_UP, INTERPOLATE = range(19, 26)
 OUTPUT = len(_OPERATIONS)
+_CODES = {name: code for code, name in enumerate(_OPERATIONS)}
+
+# The constants between which t is kept, so that at a switch in time a program stays on its own side.
+EARLIEST, LATEST = "earliest t", "latest t"
 
 
 class Program(NamedTuple):
@@ -49,6 +55,11 @@ def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) 
     registers = [0.0] * len(inputs)
     register_of: dict[int, int] = {}
     code, constants = [], []
+    if any(graph.on_time[index] for index in outputs):
+        for operation, name in ((MAX, EARLIEST), (MIN, LATEST)):
+            code.append((operation, 0, 0, len(registers)))
+            constants.append((len(registers), name))
+            registers.append(0.0)
     for index in graph.needed(outputs):
         node = graph.nodes[index]
         if node.leaf in inputs:
@@ -58,9 +69,12 @@ def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) 
         registers.append(0.0 if isinstance(node.leaf, str) else node.leaf)
         if isinstance(node.leaf, str):
             constants.append((target, node.leaf))
+        elif node.operation == "table":
+            times, values = graph.tables[int(node.leaf)]
+            registers[target:] = [len(times), *times, *values]
         elif node.arguments:
             first, second = register_of[node.arguments[0]], register_of[node.arguments[-1]]
-            code.append((_OPERATIONS.index(node.operation), target, first, second))
+            code.append((_CODES[node.operation], target, first, second))
     code += [(OUTPUT, i, register_of[index], 0) for i, index in enumerate(outputs) if index != graph.zero]
     rows = np.array(code, dtype=np.int64).reshape(-1, 4)
     return Program(rows, np.array(registers), tuple(constants), len(outputs))
@@ -106,7 +120,29 @@ def _function(operation: int, a: float, b: float) -> float:
         return np.maximum(a, b)
     if operation == LESS:
         return 1.0 if a < b else 0.0
-    return math.gamma(a) if operation == GAMMA else _digamma(a)
+    if operation <= DIGAMMA:
+        return math.gamma(a) if operation == GAMMA else _digamma(a)
+    if operation == WHEN:
+        return a * b if a != 0 else 0.0
+    if math.isnan(a) or math.isnan(b):
+        return math.nan
+    if operation == FLOOR:
+        return np.floor(a)
+    return 1.0 if (a < b and operation != EQ) or (a == b and operation != LT) else 0.0
+
+
+@compiled
+def _read_table(registers: Array, table: int, t: float, is_linear: bool) -> float:
+    """The register `table` holds a count, and those after it that many times and as many values."""
+    count = int(registers[table])
+    low, high = table + 1, table + count
+    if not registers[low] < t < registers[high]:
+        return registers[(low if t <= registers[low] else high) + count]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if registers[middle] <= t else (low, middle)
+    share = (t - registers[low]) / (registers[high] - registers[low]) if is_linear else 0.0
+    return registers[low + count] + share * (registers[high + count] - registers[low + count])
 
 
 @compiled
@@ -131,6 +167,8 @@ def run(code: Indices, registers: Array, t: float, state: Array, result: Array) 
             registers[target] = -a
         elif operation == DIV:
             registers[target] = a / b
+        elif operation >= LOOK_UP:
+            registers[target] = _read_table(registers, code[row, 3], a, operation == INTERPOLATE)
         else:
             registers[target] = _function(operation, a, b)
 

@@ -1,20 +1,22 @@
 """A model's rates and Jacobian as numerical functions."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
-from qzombie.expressions.interpreter import Program, assemble, run
+from qzombie.expressions.interpreter import EARLIEST, LATEST, Program, assemble, run
 from qzombie.models.structure import Structure
 
 
 @lru_cache(maxsize=512)
-def _assembled(structure: Structure, outputs: tuple[int, ...]) -> Program:
-    return assemble(structure.graph, outputs, structure.compartments)
+def _assembled(structure: Structure, outputs: tuple[int, ...], has_state: bool = True) -> Program:
+    return assemble(structure.graph, outputs, structure.compartments if has_state else ())
 
 
 class Rates:
@@ -22,13 +24,27 @@ class Rates:
 
     def __init__(self, structure: Structure, parameters: Mapping[str, float], order: float) -> None:
         self.structure = structure
-        self.constants = {**parameters, "pi": math.pi, "order": order}
+        self.constants = {**parameters, "pi": math.pi, "order": order, EARLIEST: -math.inf, LATEST: math.inf}
         self.values = self.program(structure.rates)
         self.slopes = self.program(structure.jacobian)
 
     def program(self, nodes: Sequence[int]) -> Program:
         """A function for any nodes of the model's graph."""
         return _assembled(self.structure, tuple(nodes)).bound(self.constants)
+
+    def of_time(self, nodes: Sequence[int]) -> Callable[[Array], Array]:
+        """The same for nodes that do not depend on the state."""
+        program = _assembled(self.structure, tuple(nodes), False).bound(self.constants)
+        return lambda times: program(times, np.empty((len(times), 0)))
+
+    def within(self, earliest: float, latest: float) -> Self:
+        """With t kept between two switches, so that at either end the rates are their limits from inside."""
+        if math.isinf(earliest) and math.isinf(latest):
+            return self
+        other = copy.copy(self)
+        other.constants = {**self.constants, EARLIEST: earliest, LATEST: latest}
+        other.values, other.slopes = self.values.bound(other.constants), self.slopes.bound(other.constants)
+        return other
 
     def __call__(self, t: float, x: ArrayLike) -> Array:
         result = np.empty(self.values.width)
