@@ -62,7 +62,7 @@ def test_files_as_people_save_them(saved):
         ("[initial]", "base = 's.toml'\n[initial]", "circle"),
         ("[initial]", "x = " + "[" * 5000 + "]" * 5000 + "\n[initial]", "nested"),
         ("[initial]", "a." * 5000 + "a = 1\n[initial]", "nested"),
-        ("[initial]", "#" * 1_000_001 + "\n[initial]", "larger than the limit"),
+        ("[initial]", "#" * 20_000_001 + "\n[initial]", "larger than the limit"),
     ],
     ids=lambda value: value[:24],
 )

@@ -28,6 +28,10 @@ def to_sympy(system: AutonomousSystem, nodes: Sequence[int], at_time: bool = Tru
         "div": operator.truediv,
         "pow_slope": lambda a, b: b * a ** (b - 1),
         "less": lambda a, b: sympy.Heaviside(b - a, 0),
+        "lt": lambda a, b: sympy.Heaviside(b - a, 0),
+        "le": lambda a, b: sympy.Heaviside(b - a, 1),
+        "eq": lambda a, b: sympy.KroneckerDelta(a, b),
+        "when": lambda condition, x: condition * x if condition != 0 else condition,
         "min": sympy.Min,
         "max": sympy.Max,
     }
@@ -35,6 +39,8 @@ def to_sympy(system: AutonomousSystem, nodes: Sequence[int], at_time: bool = Tru
     def visit(node: Node, arguments: list[Any]) -> Any:
         if isinstance(node.leaf, str):
             return known.get(node.leaf, symbol(node.leaf))
+        if node.operation in ("look_up", "interpolate"):
+            return symbol(system.model.structure.series_of(node))
         if not arguments:
             return number(node.leaf)
         name = node.operation

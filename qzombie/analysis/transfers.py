@@ -63,8 +63,8 @@ def transfers(system: AutonomousSystem) -> list[Transfer]:
     found, loose = [], []
     if not system.model.flows:
         loose = [(i, term) for i, terms in enumerate(expanded(system, structure.rates)) for term in terms]
-    rates = [structure.node(flow.rate) for flow in system.model.flows]
-    for flow, terms in zip(system.model.flows, expanded(system, rates), strict=True):
+    rates = [link.rate for link in structure.links]
+    for flow, terms in zip(structure.links, expanded(system, rates), strict=True):
         if flow.source and flow.target:
             ends = index[flow.source], index[flow.target]
             for piece in _pieces(system, [(ends[1], term) for term in terms]):

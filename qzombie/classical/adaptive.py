@@ -26,8 +26,9 @@ from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import follow_root, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
 from qzombie.fractional.kernels import power_kernel
-from qzombie.fractional.problem import Problem, Segment
+from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
+from qzombie.fractional.segments import Segment
 from qzombie.models.landmarks import landmarks
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
@@ -102,14 +103,25 @@ class _Run:
                 record.dense = partial(_dense, self.problem.initial, spans, values)
 
     def _cross(self, segment: Segment) -> None:
-        start, end, rates = segment
+        start, end, rates = segment[:3]
         self.system = self.system._replace(**_programs(rates))
+        change = self._displace(segment.after_events(self.state.x)) if segment.impulses else 0.0
         self._jump(segment)
+        self.record.start_from(self.state.x - change)
         self.state.trend[:] = 0
         self.state.clock[NEXT_STEP] = h = self._first_step(segment)
         self.state.guess[:] = self._first_guess(segment, h)
         for low, high in pairwise([start, *landmarks(rates, start, end).tolist(), end]):
             self._stretch(rates, low, high)
+
+    def _displace(self, x: Array) -> Array:
+        """An event's change, which adds to the initial values from now on."""
+        state, change = self.state, x - self.state.x
+        # Without memory the past is dropped whole, or its rounding would refill an emptied compartment.
+        is_ordinary = [each.is_ordinary for each in self.problem.operators]
+        state.modes[0] = np.where(is_ordinary, x, state.modes[0] + change)
+        state.x[:], state.peak[:] = x, np.maximum(state.peak, np.abs(x))
+        return change
 
     def _jump(self, segment: Segment) -> None:
         x, find = self.state.x, partial(newton_root, segment.rates, segment.start, 1e-13, self.state.peak)
@@ -122,7 +134,6 @@ class _Run:
                     f"the jump at t = {segment.start:g} has no solution that Newton's method can find. "
                     "Use an order nearer 1, or --operator caputo, which has no jump."
                 ) from None
-        self.record.start_from(x)
 
     def _first_step(self, segment: Segment) -> float:
         """Short enough that a growing mode is resolved, or the stages could settle on a wrong root."""
@@ -133,7 +144,7 @@ class _Run:
 
     def _first_guess(self, segment: Segment, h: float) -> Array:
         """At a very low order, h^p is not small however short the step, so that is nearly a jump itself."""
-        x, (start, _, rates), a = self.state.x, segment, self.system.a
+        x, start, rates, a = self.state.x, segment.start, segment.rates, self.system.a
         reach = self.system.b * h**self.system.p
         if reach.max() > 0.1:
             find, history = partial(newton_root, rates, start + h, 1e-6, np.abs(x)), x - a * rates(start, x)

@@ -31,18 +31,22 @@ EULER_ORDER = 1.0
 
 def pece_steps(problem: Problem) -> Iterator[tuple[Point, Array, float]]:
     """Adams-Bashforth-Moulton as published, with no jump, grading or check: each point, state and weight."""
-    operator, x = problem.operator, problem.initial
+    operator, x, origin = problem.operator, problem.initial, problem.initial
     corrector = Trapezoid(operator, x, shortest_step(problem), problem.end)
     rectangles = Memory(corrector.memory.kernel, len(x))
     for point in mesh(problem, graded=False):
         h, f = point.h, corrector.f
         if h:
             local = operator.a + operator.b * h**operator.p / math.gamma(operator.p + 1)
-            predicted = problem.initial + rectangles.recall(h) + local * f
+            predicted = origin + rectangles.recall(h) + local * f
             history, weight = corrector.step(h)
             x = history + weight * point.rates(point.t, predicted)
             rectangles.add_constant(h, h * f)
             yield point, x, weight
+        elif point.segment.impulses:
+            before, x = x, point.segment.after_events(x)
+            origin = origin + (x - before)
+            corrector.displace(x)
         corrector.accept(h, x, point.rates(point.t, x))
 
 
@@ -67,8 +71,9 @@ def solve_pece(problem: Problem, settings: Settings, record: Record) -> None:
 
 def solve_euler(problem: Problem, settings: Settings, record: Record) -> None:
     x, growth = problem.initial, 1.0
-    for t, h, _, is_output, rates in mesh(problem, graded=False):
+    for t, h, _, is_output, rates, segment in mesh(problem, graded=False):
         if not h:
+            x = segment.after_events(x)
             continue
         z = weighted_spectrum(rates, t - h, x, h)
         # Euler multiplies a mode by 1 + z where the model multiplies it by exp(z).

@@ -28,8 +28,17 @@ Series = Callable[[int], Array]
 
 
 def require_polynomial(problem: Problem, settings: Settings) -> None:
-    if len(problem.segments) > 1:
-        raise InputError("method hatm expands about t = 0 and cannot follow phases. Use --method adaptive.")
+    first = problem.segments[0]
+    if (
+        problem.segments[1:]
+        or first.impulses
+        or first.rates.structure.switches
+        or first.rates.structure.knots
+    ):
+        raise InputError(
+            "method hatm expands about t = 0 and cannot follow phases, events, series or conditions. "
+            "Use --method adaptive."
+        )
     for name, degree in zip(problem.names, problem.segments[0].rates.degrees(), strict=True):
         if degree > 20:
             raise InputError(

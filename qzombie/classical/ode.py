@@ -27,7 +27,8 @@ def _solve(problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
     record.start_from(x)
     sizes = np.abs(x)
     floor = 1e-6 * tol * np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
-    for start, end, rates in problem.segments:
+    for segment in problem.segments:
+        start, end, rates, x = segment.start, segment.end, segment.rates, segment.after_events(x)
         # An empty compartment needs its floor until it has filled, so a short stretch comes first.
         filled = [start + 1e-3 * min(problem.step, end - start)] if is_deep else []
         for low, high in pairwise(np.union1d([start, *filled, end], landmarks(rates, start, end)).tolist()):

@@ -14,6 +14,8 @@ from typing import IO, Any
 from qzombie.common.errors import InputError, shown
 
 MAX_TEXT_BYTES = 1_000_000
+# A scenario is stored with its matrices and series inside.
+MAX_TOML_BYTES = 20_000_000
 # Of run folders, checkpoints, job records and sweep cases.
 FORMAT = 1
 
@@ -80,7 +82,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(decode(read_bytes(path)))
+    return parse_toml(decode(read_bytes(path, MAX_TOML_BYTES)))
 
 
 @contextmanager

@@ -15,8 +15,9 @@ from qzombie.common import values
 from qzombie.common.arrays import Array, all_finite
 from qzombie.common.errors import InputError, located, shown
 from qzombie.fractional.equation import NotConverged, StepEquation
-from qzombie.fractional.problem import SAME_TIME, Problem
+from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
+from qzombie.fractional.segments import SAME_TIME
 from qzombie.fractional.stepper import Stepper
 from qzombie.hybrid.assembly import assemble, open_meter
 from qzombie.models.scenario import Scenario

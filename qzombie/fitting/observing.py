@@ -74,6 +74,8 @@ class Observer:
             model.parameters,
             flows,
             {**model.equations, **rates} if model.equations else {},
+            model.strata,
+            model.series,
         )
 
     def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> Curves:
@@ -90,7 +92,7 @@ class Observer:
             states, values = record.dense(t), np.empty(len(t))
             if self._per_interval:
                 states[:, self._per_interval] -= record.dense(np.clip(since, 0, end))[:, self._per_interval]
-            for start, _, rates in problem.segments:
+            for start, _, rates, *_ in problem.segments:
                 rows, node = t > start if start else t >= 0, rates.structure.node(self._expressions[index])
                 values[rows] = rates.program([node])(t[rows], states[rows])[:, 0]
             return values

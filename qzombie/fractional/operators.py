@@ -15,6 +15,10 @@ class Operator:
     b: float
     p: float
 
+    @property
+    def is_ordinary(self) -> bool:
+        return self.a == 0 and self.p == 1
+
 
 def make_operator(name: str, order: float, normalization: str = "unit") -> Operator:
     scale = NORMALIZATIONS[normalization].value(order)

@@ -3,27 +3,15 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 from qzombie.fractional.operators import Operator, make_operator
-from qzombie.models.rates import Rates
+from qzombie.fractional.segments import SAME_TIME, Segment, segments
 from qzombie.models.scenario import Scenario
 from qzombie.results.orders import Order
-
-# Times closer than this share of a step are the same time.
-SAME_TIME = 1e-8
-
-
-class Segment(NamedTuple):
-    """A stretch of time with one set of parameters."""
-
-    start: float
-    end: float
-    rates: Rates
 
 
 @dataclass(frozen=True)
@@ -59,16 +47,9 @@ def make_problem(scenario: Scenario, order: Order) -> Problem:
     orders = order if isinstance(order, tuple) else (order,) * len(scenario.names)
     operators = {q: make_operator(scenario.operator, q, scenario.normalization) for q in set(orders)}
     times, step = output_times(scenario.end, scenario.step), min(scenario.step, scenario.end)
-    phases = {}
-    for start, model in scenario.models():
-        nearest = float(times[min(round(min(start, scenario.end) / step), len(times) - 1)])
-        snapped = nearest if abs(start - nearest) < SAME_TIME * step else start
-        if snapped < scenario.end:
-            phases[snapped] = model.rates(math.nan if isinstance(order, tuple) else order)
-    ends = [*list(phases)[1:], scenario.end]
-    segments = tuple(Segment(start, end, phases[start]) for start, end in zip(phases, ends, strict=True))
+    pieces = segments(scenario, math.nan if isinstance(order, tuple) else order, times, step)
     problem = Problem(
-        scenario.names, np.array(scenario.initial), times, step, tuple(operators[q] for q in orders), segments
+        scenario.names, np.array(scenario.initial), times, step, tuple(operators[q] for q in orders), pieces
     )
     _check_start(problem)
     return problem

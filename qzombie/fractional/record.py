@@ -66,6 +66,6 @@ class Record:
         self.count, self.notes, self.dense = 1, [], None
 
     def start_from(self, x: Array) -> None:
-        """Note the state just after a phase's start. The first is the initial jump."""
+        """Note the state after a segment's jump, apart from its events. The first is the initial jump."""
         if self.initial_jump is None:
             self.initial_jump = x.tolist()

@@ -42,6 +42,12 @@ class Scheme(ABC):
     def accept(self, h: float, x: Array, f: Array) -> None:
         """Finish the step. One of length 0 is a jump."""
 
+    def displace(self, x: Array) -> None:
+        """An event: the change adds to the initial values from now on, and the memory goes on."""
+        # Without memory the past is dropped whole, or its rounding would refill an emptied compartment.
+        self.base = x if self.operator.is_ordinary else self.base + (x - self.x)
+        self.x = x
+
     def widened(self, extra: int) -> Self:
         """A copy with `extra` more compartments, zero so far."""
         wide = copy.copy(self)

@@ -77,10 +77,13 @@ class Stepper:
         for x in states:
             point = self._ahead.popleft()
             self._ahead.extend(islice(self._mesh, 1))
-            self.scheme.accept(point.h, x, point.rates(point.t, x))
             if point.h == 0:
                 self._recent.clear()
-                self._record.start_from(x)
+                before = self.scheme.x
+                if point.segment.impulses:
+                    self.scheme.displace(point.segment.after_events(before))
+                self._record.start_from(x - (self.scheme.x - before))
+            self.scheme.accept(point.h, x, point.rates(point.t, x))
             self._recent.append((point.position, x))
             if point.is_output:
                 self._record.append(x)
@@ -93,7 +96,7 @@ class Stepper:
         return 4 if point.h < self._step else 1
 
     def _jump(self, point: Point, solver: StepSolver) -> Array:
-        x, a = self.scheme.x, self.scheme.operator.a
+        x, a = point.segment.after_events(self.scheme.x), self.scheme.operator.a
         if a:
             x = jump(partial(_root, solver, point), point.rates, point.t, np.array([a]), x, self.scheme.f)
         return x[None]

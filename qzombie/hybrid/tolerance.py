@@ -21,7 +21,7 @@ def can_regrow(problem: Problem) -> Mask:
     count, total = len(problem.names), np.abs(problem.initial).sum() or 1.0
     crowded = total * np.vstack((np.zeros(count), np.eye(count), 1e3 * np.eye(count))) + 1e-9 * total
     feeds = np.zeros((count, count), dtype=bool)
-    for start, end, rates in problem.segments:
+    for start, end, rates, *_ in problem.segments:
         is_timed = any(rates.structure.graph.on_time[node] for node in rates.structure.rates)
         for t in np.linspace(start, end, _SAMPLED_TIMES if is_timed else 1):
             feeds |= (rates.jacobians(np.full(len(crowded), t), crowded) > 0).any(axis=0)

@@ -8,21 +8,27 @@ from typing import Any
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import read_toml
-from qzombie.models.model import Model, parameter_value, parse_flow
-from qzombie.models.scenario import Phase, Scenario, checked_infected
+from qzombie.models.declarations import GRID_KEYS, read_strata, standard_key
+from qzombie.models.events import checked_events
+from qzombie.models.members import by_member, number_or_text
+from qzombie.models.model import Model, parse_flow
+from qzombie.models.scenario import Phase, Scenario, checked_infected, started
+from qzombie.models.series import checked_series
 from qzombie.models.settings import SETTINGS
-from qzombie.models.structure import Flow
+from qzombie.models.strata import Strata, family_of
+from qzombie.models.structure import Flow, require_few_compartments
 
 CATALOGUE = Path(__file__).parent / "catalogue"
 MAX_BASES = 10
 MAX_PHASES = 1000
 
 _TEXTS = ("name", "description", "source")
-_NAMED_TABLES = ("initial", "parameters", "flows", "equations")
+_NAMED_TABLES = ("initial", "parameters", "flows", "equations", "strata", "series")
 _KEYED_TABLES = {
     "units": ("time", "population"),
     "derivative": ("operator", "order", "normalization"),
     "time": ("end", "step"),
+    "grid": GRID_KEYS,
     "analysis": ("infected",),
     "solver": (*SETTINGS, "operator", "order", "normalization", "end", "step", "set"),
 }
@@ -97,7 +103,7 @@ def _merged(content: Mapping[str, Any], folder: Path, chain: tuple[Path, ...]) -
 
 def _tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """One file's content with every key in its standard spelling, so that it merges with others."""
-    tables = values.keyed(content, ("base", *_TEXTS, *_NAMED_TABLES, *_KEYED_TABLES, "phases"))
+    tables = values.keyed(content, ("base", *_TEXTS, *_NAMED_TABLES, *_KEYED_TABLES, "phases", "events"))
     for key, value in tables.items():
         with located(key if key in _TEXTS else f"[{key}]"):
             if key in _TEXTS:
@@ -105,7 +111,9 @@ def _tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             elif key in _KEYED_TABLES:
                 tables[key] = values.keyed(value, _KEYED_TABLES[key])
             elif key in _NAMED_TABLES:
-                tables[key] = values.table(value)
+                tables[key] = {standard_key(name): item for name, item in values.table(value).items()}
+                if len(tables[key]) < len(value):
+                    raise InputError("a key is given twice, with different spaces. Remove one.")
             if key == "flows":
                 tables[key] = {parse_flow(label, "").label: rate for label, rate in tables[key].items()}
                 if len(tables[key]) < len(value):
@@ -129,21 +137,31 @@ def _each(tables: Mapping[str, Any], section: str, check: Any) -> dict[str, Any]
 
 
 def _build(tables: Mapping[str, Any]) -> Scenario:
-    initial = _each(tables, "initial", values.number)
-    model = Model(tuple(initial), _each(tables, "parameters", parameter_value), *_rates(tables))
+    strata = read_strata(tables)
+    families = {family_of(key) for key in tables.get("initial", {})}
+    require_few_compartments(sum(strata.count(strata.families.get(name, ())) for name in families))
+    initial, parameters = (
+        by_member(tables.get(key, {}), strata, f"[{key}]") for key in ("initial", "parameters")
+    )
+    model = Model(
+        tuple(initial), parameters, *_rates(tables), strata, _each(tables, "series", checked_series)
+    )
     time = _each(tables, "time", values.positive)
     for key in ("end", "step"):
         if key not in time:
             raise InputError(f"[time] has no {key}. Give both, such as end = 100 and step = 0.1.")
     with located("[[phases]]"):
-        phases = _phases(tables.get("phases", []))
+        phases = _phases(tables.get("phases", []), strata)
+    with located("[[events]]"):
+        events = checked_events(tables.get("events", []), model.structure)
     with located("[analysis] infected"):
         infected = checked_infected(tables.get("analysis", {}).get("infected", ()), model.compartments)
+    start = started(model, initial, phases)
     with located("[time]"):
         scenario = Scenario(
-            model,
-            tuple(initial.values()),
+            **start,
             phases=phases,
+            events=events,
             infected=infected,
             units=_each(tables, "units", values.text),
             **time,
@@ -158,12 +176,12 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
 
 def _rates(tables: Mapping[str, Any]) -> tuple[tuple[Flow, ...], dict[str, str]]:
     flows, equations = (
-        _each(tables, section, lambda rate: str(parameter_value(rate))) for section in ("flows", "equations")
+        _each(tables, section, lambda rate: str(number_or_text(rate))) for section in ("flows", "equations")
     )
     return tuple(parse_flow(label, rate) for label, rate in flows.items()), equations
 
 
-def _phases(given: object) -> tuple[Phase, ...]:
+def _phases(given: object, strata: Strata) -> tuple[Phase, ...]:
     if not isinstance(given, list | tuple):
         raise InputError("phases are a list. Head each with [[phases]], in double brackets.")
     if len(given) > MAX_PHASES:
@@ -179,8 +197,5 @@ def _phases(given: object) -> tuple[Phase, ...]:
                 start = values.number(changes.pop(key))
                 if start < 0 or start in phases:
                     raise InputError(f"{start:g} is negative or used twice. Give each phase its own time.")
-            for name, value in changes.items():
-                with located(name):
-                    changes[name] = parameter_value(value)
-            phases[start] = Phase(start, changes)
+            phases[start] = Phase(start, by_member(changes, strata))
     return tuple(phases[start] for start in sorted(phases))

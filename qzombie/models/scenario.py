@@ -9,8 +9,14 @@ from typing import Any, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.models.model import Model, parameter_value
+from qzombie.expressions.parser import split_names
+from qzombie.models.declarations import written_strata
+from qzombie.models.events import Event
+from qzombie.models.initial import initial_values
+from qzombie.models.members import Value, by_family, by_member
+from qzombie.models.model import Model
 from qzombie.models.settings import Settings, checked_settings
+from qzombie.models.strata import family_of
 from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
 from qzombie.results.orders import Order
 
@@ -45,6 +51,8 @@ class Scenario:
         source: Where the model comes from.
         units: The units of `time` and `population`, for labels.
         infected: The infected compartments, if the scenario names them for `analyze`.
+        events: The compartments that jump, and when. Read them through `to_dict`.
+        initial_expressions: The initial values that are expressions, and so follow a change by `replace`.
 
     Examples:
         >>> import qzombie
@@ -67,6 +75,8 @@ class Scenario:
     source: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
     infected: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
+    initial_expressions: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -81,7 +91,7 @@ class Scenario:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The compartments, in order."""
+        """The compartments, in order. With strata, each is there, as `S[child]` or `Z[3,4]`."""
         return self.model.compartments
 
     @property
@@ -154,17 +164,18 @@ class Scenario:
         return dataclasses.replace(self, **changes)
 
     def _with_values(self, given: Mapping[str, object]) -> dict[str, Any]:
-        initial = dict(zip(self.names, self.initial, strict=True))
-        parameters = {}
-        for name, value in given.items():
-            if name not in initial and name not in self.parameters:
-                raise unknown("parameter or compartment", name, [*self.parameters, *self.names])
-            with located(name):
-                if name in initial:
-                    initial[name] = values.number(value)
-                else:
-                    parameters[name] = parameter_value(value)
-        return {"initial": tuple(initial.values()), "model": self.model.with_parameters(parameters)}
+        initial, strata = self._given_initial(), self.model.strata
+        parameters: dict[str, Value] = {}
+        for key in given:
+            if key not in initial and key not in self.parameters and family_of(key) not in strata.families:
+                known = dict.fromkeys(map(family_of, (*self.parameters, *self.names)))
+                raise unknown("parameter or compartment", key, known)
+        for name, value in by_member(given, strata).items():
+            (initial if name in initial else parameters)[name] = value
+        return started(self.model.with_parameters(parameters), initial, self.phases)
+
+    def _given_initial(self) -> dict[str, Value]:
+        return {**dict(zip(self.names, self.initial, strict=True)), **self.initial_expressions}
 
     def order_value(self, order: Order) -> float | dict[str, float]:
         """An order as files hold it."""
@@ -172,13 +183,16 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The tables of a scenario file, with any base merged in. An object among the settings is named."""
+        strata = self.model.strata
         tables = {
             "name": self.name,
             "description": self.description,
             "source": self.source,
             "units": dict(self.units),
-            "initial": dict(zip(self.names, self.initial, strict=True)),
-            "parameters": dict(self.parameters),
+            **written_strata(strata),
+            "initial": by_family(self._given_initial(), strata),
+            "parameters": by_family(self.parameters, strata),
+            "series": {name: each.to_dict() for name, each in self.model.series.items()},
             "flows": {flow.label: flow.rate for flow in self.model.flows},
             "equations": dict(self.model.equations),
             "derivative": {
@@ -187,7 +201,8 @@ class Scenario:
                 "normalization": self.normalization,
             },
             "time": {"end": self.end, "step": self.step},
-            "phases": [{"start": phase.start, **phase.changes} for phase in self.phases],
+            "phases": [{"start": phase.start, **by_family(phase.changes, strata)} for phase in self.phases],
+            "events": [event.to_dict() for event in self.events],
             "analysis": {"infected": list(self.infected)} if self.infected else {},
             "solver": {
                 name: value if isinstance(value, str | int | float | dict) else f"<{type(value).__name__}>"
@@ -203,15 +218,27 @@ class Scenario:
         return tomli_w.dumps(self.to_dict())
 
 
+def started(model: Model, initial: Mapping[str, Value], phases: tuple[Phase, ...]) -> dict[str, Any]:
+    """The fields of a scenario that follow from its model and its initial values."""
+    texts = {name: value for name, value in initial.items() if isinstance(value, str)}
+    is_changed_at_once = texts and phases and phases[0].start == 0
+    first = model.with_parameters(phases[0].changes) if is_changed_at_once else model
+    return {"model": model, "initial": initial_values(first, initial), "initial_expressions": texts}
+
+
 def checked_infected(given: object, names: tuple[str, ...]) -> tuple[str, ...]:
-    """Compartments from a list, or from text with commas."""
+    """Compartments from a list, or from text with commas. A name with strata stands for all of them."""
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
         raise InputError(f'{shown(given)} is not a list of compartments. Write one such as ["E", "I"].')
-    items = [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
-    for name in (chosen := tuple(items)):
-        if name not in names:
-            raise unknown("infected compartment", name, names)
-    return chosen
+    items = split_names(given) if isinstance(given, str) else given
+    return tuple(each for name in items for each in _members(name, names, "infected compartment"))
+
+
+def _members(name: object, names: tuple[str, ...], kind: str) -> list[str]:
+    found = [name] if isinstance(name, str) and name in names else [n for n in names if family_of(n) == name]
+    if not found:
+        raise unknown(kind, name, dict.fromkeys(map(family_of, names)))
+    return found
 
 
 def checked_orders(given: object, names: tuple[str, ...]) -> tuple[Order, ...]:
@@ -226,9 +253,8 @@ def checked_orders(given: object, names: tuple[str, ...]) -> tuple[Order, ...]:
 def _order(given: object, names: tuple[str, ...]) -> Order:
     if not isinstance(given, Mapping):
         return checked_order(given)
-    for name in given:
-        if name not in names:
-            raise unknown("compartment", name, names)
+    families_first = sorted(given, key=lambda name: name in names)
+    given = {each: given[name] for name in families_first for each in _members(name, names, "compartment")}
     for name in names:
         if name not in given:
             raise InputError(f"no order is given for {name}. Give one for every compartment.")

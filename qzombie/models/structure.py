@@ -1,17 +1,26 @@
-"""A model's flows or equations as one graph of expressions."""
+"""A model's flows or equations as one graph of expressions, with its strata written out."""
 
-from functools import cached_property
-from typing import NamedTuple
+import graphlib
+import re
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeAlias
 
-from qzombie.common.errors import InputError
-from qzombie.expressions.graph import Graph
-from qzombie.expressions.parser import parse
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.expressions.graph import SWITCHES, Graph, Node
+from qzombie.expressions.parser import BUILT_IN_NAMES, NAME, Expression, names_in, parse
+from qzombie.models.series import TimeSeries
+from qzombie.models.strata import Places, Strata, family_of, pattern_of
+from qzombie.models.unrolling import unrolled, unrolled_length
 
-MAX_OPERATIONS = 50_000
+MAX_COMPARTMENTS = 4096
+MAX_OPERATIONS = 3_000_000
+
+Texts: TypeAlias = tuple[tuple[str, str], ...]
 
 
 class Flow(NamedTuple):
-    """`source` is None for a birth, and `target` for a loss."""
+    """As it was written. `source` is None for a birth, and `target` for a loss."""
 
     source: str | None
     target: str | None
@@ -22,36 +31,203 @@ class Flow(NamedTuple):
         return f"{self.source or ''} -> {self.target or ''}".strip()
 
 
+class Link(NamedTuple):
+    """A flow between single compartments. `rate` is a node of the graph, written as `text`."""
+
+    source: str | None
+    target: str | None
+    rate: int
+    text: str
+
+
 class Structure:
-    """A model's rates as a graph. Models that differ only in numbers share one."""
+    """A model's rates as a graph. Models that differ only in numbers share one.
+
+    `parameters` have the text of their expression, or None if they are numbers.
+    """
 
     def __init__(
         self,
         compartments: tuple[str, ...],
-        definitions: tuple[tuple[str, str], ...],
+        parameters: tuple[tuple[str, str | None], ...],
         flows: tuple[Flow, ...],
-        equations: tuple[tuple[str, str], ...],
+        equations: Texts,
+        strata: Strata,
+        series: tuple[tuple[str, TimeSeries], ...],
     ) -> None:
-        self.compartments = compartments
-        self.graph = graph = Graph(compartments)
-        self._defined: dict[str, int] = {}
-        for name, text in definitions:
-            self._defined[name] = self.node(text)
-        net = dict.fromkeys(compartments, graph.zero) | {name: self.node(text) for name, text in equations}
-        for flow in flows:
-            for end, operation in ((flow.source, "sub"), (flow.target, "add")):
+        self.compartments, self.strata = compartments, strata
+        self.places = {name: place for place, name in enumerate(compartments)}
+        self.parameter_families = dict.fromkeys(family_of(name) for name, _ in parameters)
+        self._names = dict.fromkeys((*compartments, *dict(parameters), *dict(series), *BUILT_IN_NAMES))
+        self._check_names([name for name, _ in parameters], [name for name, _ in series])
+        if bool(flows) == bool(equations):
+            raise InputError('give either [flows], such as "S -> I" = "beta*S*I", or [equations].')
+        texts = {name: text for name, text in parameters if text is not None}
+        self._check_size(texts, flows, equations)
+        self.graph = graph = Graph(compartments, zero_absorbs=bool(strata))
+        self._defined = {n: graph.tabulated(s.t, s.values, s.between == "linear") for n, s in series}
+        self._define(texts)
+        self.assigned = lru_cache(maxsize=1024)(self._assigned)
+        net = self._assigned(equations, "[equations] ")
+        for place, name in enumerate(compartments if equations else ()):
+            if place not in net:
+                key = f'"{name}"' if "[" in name else name
+                raise InputError(f'[equations] has none for {name}. If it is constant, write {key} = "0".')
+        self.rates = [net.get(place, graph.zero) for place in range(len(compartments))]
+        self.links = [link for flow in flows for link in self._links(flow)]
+        for link in self.links:
+            for end, operation in ((link.source, "sub"), (link.target, "add")):
                 if end is not None:
-                    net[end] = graph.apply(operation, net[end], self.node(flow.rate))
-        self.rates = list(net.values())
-        if len(graph.nodes) > MAX_OPERATIONS:
-            raise InputError(f"the model has more than the limit of {MAX_OPERATIONS:,} operations.")
+                    place = self.places[end]
+                    self.rates[place] = graph.apply(operation, self.rates[place], link.rate)
+        self._refuse_instants()
 
-    def node(self, text: str) -> int:
-        """The node of an expression in the model's names."""
-        return self.graph.insert(parse(text), self._defined)
+    def node(self, text: str, places: Places | None = None) -> int:
+        """The node of an expression in the model's names. `places` fix its free indices."""
+        _require_within_limit(unrolled_length(parse(text), self.strata))
+        return self.graph.insert(self._unrolled(text, places or {}), self._defined)
+
+    def series_of(self, node: Node) -> str:
+        """The name of the series that a node reads."""
+        return next(name for name, index in self._defined.items() if self.graph.nodes[index] == node)
+
+    def _unrolled(self, text: str, places: Places) -> Expression:
+        expression = unrolled(parse(text), self.strata, places)
+        for name in names_in(expression):
+            if name not in self._names:
+                known = dict.fromkeys(map(family_of, self._names))
+                raise InputError(f"{unknown('name', name, known)} Declare new names under [parameters].")
+        return expression
+
+    def _define(self, texts: dict[str, str]) -> None:
+        expressions = {}
+        for name, text in texts.items():
+            with located(f"[parameters] {name}"):
+                expressions[name] = self._unrolled(text, self.strata.places_of(name))
+        uses = {name: [n for n in names_in(each) if n in texts] for name, each in expressions.items()}
+        try:
+            for name in graphlib.TopologicalSorter(uses).static_order():
+                self._defined[name] = self.graph.insert(expressions[name], self._defined)
+        except graphlib.CycleError as error:
+            circle = " -> ".join(error.args[1][:10])
+            raise InputError(f"[parameters]: {circle} is a circle. Give one of them a number.") from None
+
+    def _place(self, name: str) -> int:
+        if name not in self.places:
+            raise unknown("compartment", name, dict.fromkeys(map(family_of, self.compartments)))
+        return self.places[name]
+
+    def _assigned(self, texts: Texts, section: str = "") -> dict[int, int]:
+        """The node that each compartment gets from keys such as "S[i]", by its place."""
+        matches = {}
+        for key, text in texts:
+            with located(section + key):
+                found = [(self._place(member), places) for member, places in self.strata.matches(key)]
+                _require_within_limit(len(found) * unrolled_length(parse(text), self.strata))
+                matches[key] = [(place, (key, text, places)) for place, places in found]
+        chosen = dict(pair for key in self.strata.broadest_first(matches) for pair in matches[key])
+        nodes = {}
+        for place, (key, text, places) in chosen.items():
+            with located(section + key):
+                nodes[place] = self.graph.insert(self._unrolled(text, places), self._defined)
+        return nodes
+
+    def _links(self, flow: Flow) -> Iterator[Link]:
+        """None leads past an end of the strata, or from a compartment to itself."""
+        ends = [pattern_of(end) if end else None for end in (flow.source, flow.target)]
+        with located(f'[flows] "{flow.label}"'):
+            indices = self.strata.indices_in(*filter(None, ends))
+            for places in self.strata.each(indices):
+                source, target = members = [end and self.strata.member(end, places) for end in ends]
+                if source == target or members.count(None) > ends.count(None):
+                    continue
+                for name in filter(None, members):
+                    self._place(name)
+                rate = self.graph.insert(self._unrolled(flow.rate, places), self._defined)
+                if rate != self.graph.zero or not indices:
+                    yield Link(source, target, rate, flow.rate)
+
+    def _check_names(self, parameters: list[str], series: list[str]) -> None:
+        require_few_compartments(len(self.compartments))
+        taken = dict.fromkeys(self.strata.axis_of, "an index")
+        for section, kind, members in (
+            ("initial", "a compartment", self.compartments),
+            ("parameters", "a parameter", parameters),
+            ("series", "a series", series),
+        ):
+            for name in dict.fromkeys(
+                f if (f := family_of(m)) in self.strata.families else m for m in members
+            ):
+                if name in BUILT_IN_NAMES:
+                    raise InputError(f"[{section}] {name}: this name is built in. Choose another.")
+                if not re.fullmatch(NAME, name):
+                    raise InputError(
+                        f"[{section}] {shown(name)}: a name is letters, digits and _, with no digit first."
+                    )
+                if name in taken:
+                    raise InputError(f"[{section}] {name}: this is {taken[name]} too. Rename one of them.")
+                taken[name] = kind
+
+    def _check_size(self, texts: dict[str, str], flows: tuple[Flow, ...], equations: Texts) -> None:
+        total, strata = 0, self.strata
+        keyed: list[tuple[str, tuple[str | None, ...], str]] = []
+        keyed += [(f"[parameters] {name}", (), text) for name, text in texts.items()]
+        keyed += [(f'[flows] "{flow.label}"', flow[:2], flow.rate) for flow in flows]
+        keyed += [(f"[equations] {key}", (key,), text) for key, text in equations]
+        for place, keys, text in keyed:
+            with located(place):
+                count = strata.count(strata.indices_in(*(pattern_of(key) for key in keys if key)))
+                _require_within_limit(total := total + count * unrolled_length(parse(text), strata))
+
+    @cached_property
+    def switches(self) -> list[int]:
+        """The parts of the rates that jump."""
+        return [i for i in self.graph.needed(self.rates) if self.graph.nodes[i].operation in SWITCHES]
+
+    @cached_property
+    def switches_in_time(self) -> list[int]:
+        return [i for i in self.switches if self.graph.on_time[i] and not self.graph.on_state[i]]
+
+    @cached_property
+    def switches_on_state(self) -> list[int]:
+        return [i for i in self.switches if self.graph.on_state[i]]
+
+    @cached_property
+    def knots(self) -> list[float]:
+        """The times of the series that the rates use."""
+        graph = self.graph
+        nodes = (graph.nodes[i] for i in (graph.needed(self.rates) if graph.tables else ()))
+        return sorted(
+            {t for node in nodes if node.operation == "table" for t in graph.tables[int(node.leaf)][0]}
+        )
+
+    def _refuse_instants(self) -> None:
+        graph = self.graph
+        equalities = [graph.nodes[i] for i in self.switches_in_time if graph.nodes[i].operation == "eq"]
+        if set(graph.derivatives([i for node in equalities for i in node.arguments], "t")) - {graph.zero}:
+            raise InputError(
+                "a rate tests t for equality, which holds for an instant and so changes nothing. "
+                "Give it a duration, such as 5 <= t < 6, or use [[events]]."
+            )
 
     @cached_property
     def jacobian(self) -> list[int]:
         """The nodes of ∂f_i/∂x_j, row by row."""
-        columns = [self.graph.derivatives(self.rates, name) for name in self.compartments]
-        return [entry for row in zip(*columns, strict=True) for entry in row]
+        rows = self.graph.gradients(self.rates, self.compartments)
+        return [row.get(j, self.graph.zero) for row in rows for j in range(len(rows))]
+
+
+def require_few_compartments(count: int) -> None:
+    if not 1 <= count <= MAX_COMPARTMENTS:
+        raise InputError(
+            f"[initial] has {count:,} compartments. List from 1 to {MAX_COMPARTMENTS} there, such as "
+            "S = 762. Each stratum counts."
+        )
+
+
+def _require_within_limit(operations: int) -> None:
+    if operations > MAX_OPERATIONS:
+        raise InputError(
+            f"written out, the model has more than the limit of {MAX_OPERATIONS:,} operations. "
+            "Use fewer strata, or name a sum that repeats under [parameters]."
+        )

@@ -84,9 +84,9 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
 def _labels(anatomy: Anatomy) -> dict[tuple[int | None, int | None], str]:
     system, parts = anatomy.system, defaultdict(list)
     index = {name: i for i, name in enumerate(system.names)}
-    for flow in system.model.flows:
-        if np.nan_to_num(system.evaluate([system.model.structure.node(flow.rate)], system.probes)).any():
-            parts[index.get(flow.source or ""), index.get(flow.target or "")].append(flow.rate)
+    for flow in system.model.structure.links:
+        if np.nan_to_num(system.evaluate([flow.rate], system.probes)).any():
+            parts[index.get(flow.source or ""), index.get(flow.target or "")].append(flow.text)
     for each in anatomy.transfers if system.model.equations else ():
         for source in each.sources or (None,):
             parts[source, each.target].append(text(to_sympy(system, [each.rate], at_time=False)[0]))
