@@ -107,6 +107,8 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
     with located("share"):
         share = values.between(share, 1e-9, 1)
     solution = simulate(with_model_flags(scenario, flags), 1e-9)
+    if compartment in solution.derived:
+        raise InputError(f"{compartment} is a parameter, not a compartment. Choose a compartment.")
     curve = solution[compartment]
     if curve[0] <= 0:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
-from qzombie.models.loading import load
+from qzombie.models.loading import load_setting
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SETTINGS
 
@@ -43,7 +43,7 @@ def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
         flags["order"] = pairs("--order", orders) if "=" in args.order else orders
     if args.set:
         flags["set"] = pairs("--set", args.set)
-    scenario = load(source or args.scenario)
+    scenario, flags["set"] = load_setting(source or args.scenario, flags.get("set"))
     if "ibm_options" in flags:
         options = {key: _typed(value) for key, value in pairs("--ibm-options", flags["ibm_options"]).items()}
         flags["ibm_options"] = {**(scenario.settings.ibm_options or {}), **options}

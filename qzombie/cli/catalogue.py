@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from qzombie.cli.terminal import print_table, say
+from qzombie.cli.terminal import note, print_table, say
 from qzombie.common.errors import InputError
 from qzombie.models.loading import CATALOGUE, catalogue_names, find, load
 
@@ -14,7 +14,11 @@ def execute(args: Namespace) -> int:
         print_table(["name", "description"], ([name, load(name).description] for name in catalogue_names()))
         say("\nRun one with `qzombie run NAME`, or copy it to edit with `qzombie show NAME --out my.toml`.")
         return 0
-    text, path = load(args.scenario).to_toml(), find(args.scenario, Path())
+    scenario, path = load(args.scenario), find(args.scenario, Path())
+    text = scenario.to_toml()
+    if scenario.assumed:
+        text = text.replace("\n[time]\n", "\n[time]  # An SBML file has no time span. Choose your own.\n")
+        note(f"note: an SBML file has no time span, so [time] ends at {scenario.end:g}. Choose your own.")
     if path.parent == CATALOGUE and "\nbase = " not in "\n" + path.read_text(encoding="utf-8"):
         text = path.read_text(encoding="utf-8")  # With its comments.
     if args.out is None:

@@ -60,7 +60,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _scenario(command: Any, **options: Any) -> None:
-    command.add_argument("scenario", metavar="SCENARIO", help="a catalogue name or a TOML file", **options)
+    command.add_argument(
+        "scenario", metavar="SCENARIO", help="a catalogue name, or a TOML or SBML file", **options
+    )
     group = command.add_argument_group("model")
     group.add_argument("--operator", metavar="|".join(OPERATORS.names), help="the fractional derivative")
     group.add_argument(
@@ -137,7 +139,9 @@ def _diagnose(command: Any) -> None:
 
 def _show(command: Any) -> None:
     command.add_argument(
-        "scenario", metavar="SCENARIO", help="a catalogue name, or a file to merge with its base"
+        "scenario",
+        metavar="SCENARIO",
+        help="a catalogue name, an SBML file, or a file to merge with its base",
     )
     command.add_argument("--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
 

@@ -51,6 +51,8 @@ def execute(args: Namespace) -> int:
 def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
     scenario = folder.scenario
     say(_headline(scenario))
+    if "step" in scenario.assumed:
+        note("note: an SBML file has no time step, so it is a hundredth of the end. Set it with --step.")
     for control in scenario.settings.controls():
         note(f"note: this run is a control. {control}")
     try:

@@ -80,4 +80,4 @@ def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[st
     name = f"{scenario.name}-{solution.statistics.method}"
     if kind == "figure":
         return f"{name}.png", compartments_figure([solution], scenario.units).png()
-    return f"{name}.csv", "".join(trajectory_lines([solution], scenario.names)).encode()
+    return f"{name}.csv", "".join(trajectory_lines([solution], scenario)).encode()

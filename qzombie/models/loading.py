@@ -1,6 +1,9 @@
-"""Scenarios from the catalogue, from TOML files and from dictionaries of the same shape."""
+"""Scenarios from the catalogue, from TOML and SBML files and from dictionaries of the same shape."""
 
+import dataclasses
+from collections import ChainMap
 from collections.abc import Mapping
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +15,8 @@ from qzombie.models.declarations import GRID_KEYS, read_strata, standard_key
 from qzombie.models.events import checked_events
 from qzombie.models.members import by_member, number_or_text
 from qzombie.models.model import Model, parse_flow
-from qzombie.models.scenario import Phase, Scenario, checked_infected, started
+from qzombie.models.sbml.document import is_sbml
+from qzombie.models.scenario import ASSUMED_SPAN, Phase, Scenario, checked_columns, checked_infected, started
 from qzombie.models.series import checked_series
 from qzombie.models.settings import SETTINGS
 from qzombie.models.strata import Strata, family_of
@@ -30,6 +34,7 @@ _KEYED_TABLES = {
     "time": ("end", "step"),
     "grid": GRID_KEYS,
     "analysis": ("infected",),
+    "output": ("columns",),
     "solver": (*SETTINGS, "operator", "order", "normalization", "end", "step", "set"),
 }
 
@@ -42,7 +47,8 @@ def load(source: str | PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Read a scenario.
 
     Args:
-        source: A catalogue name, a TOML file, or a dictionary with the tables of such a file.
+        source: A catalogue name, a TOML file, a dictionary with the tables of such a file, or an SBML file.
+            An SBML file has no time span, so its scenario is solved only once it is given an `end`.
 
     Returns:
         The scenario, with any base merged in.
@@ -56,13 +62,28 @@ def load(source: str | PathLike[str] | Mapping[str, Any]) -> Scenario:
         >>> dict(milder.parameters)
         {'beta': 0.001, 'gamma': 0.441}
     """
+    return load_setting(source, None)[0]
+
+
+def load_setting(source: str | PathLike[str] | Mapping[str, Any], changes: Any) -> tuple[Scenario, Any]:
+    """The scenario, and what is left of `changes` for its `replace(set=)`.
+
+    An SBML file takes new values while it is read, since its events' times may follow from them.
+    """
+    given = dict(changes) if isinstance(changes, Mapping) else {}
     if isinstance(source, Mapping):
-        return _build(_merged(source, Path(), ()))
-    if not isinstance(source, str | PathLike):
+        tables, applied = _merged(source, Path(), (), given)
+        scenario = _build(tables)
+    elif isinstance(source, str | PathLike):
+        path = find(source, Path())
+        with located(str(source)):
+            tables, applied = _from_file(path, (), given)
+            assumed = ASSUMED_SPAN if is_sbml(path) else {}
+            scenario = _build({"name": path.stem, "time": assumed} | tables)
+        scenario = dataclasses.replace(scenario, assumed=tuple(assumed))
+    else:
         raise InputError(f"{shown(source)} is not a scenario. Give a catalogue name, a path or a dictionary.")
-    path = find(source, Path())
-    with located(str(source)):
-        return _build({"name": path.stem} | _merged(read_toml(path), path.parent, (path.resolve(),)))
+    return scenario, {name: given[name] for name in given if name not in applied} if applied else changes
 
 
 def find(source: str | PathLike[str], folder: Path) -> Path:
@@ -80,25 +101,43 @@ def find(source: str | PathLike[str], folder: Path) -> Path:
     raise unknown("scenario", str(source), catalogue_names())
 
 
-def _merged(content: Mapping[str, Any], folder: Path, chain: tuple[Path, ...]) -> dict[str, Any]:
-    """The tables of `content` laid over those of its base."""
+def _from_file(
+    path: Path, chain: tuple[Path, ...], changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[str]]:
+    if is_sbml(path):
+        from qzombie.models.sbml.convert import read_sbml
+
+        return read_sbml(path, changes)
+    return _merged(read_toml(path), path.parent, (*chain, path.resolve()), changes)
+
+
+def _merged(
+    content: Mapping[str, Any], folder: Path, chain: tuple[Path, ...], changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[str]]:
+    """The tables of `content` laid over those of its base, and the names whose values an SBML base took."""
     own = _tables(content, folder)
     if "base" not in own:
-        return own
+        return own, set()
+    given = [own.get("initial", {}), own.get("parameters", {})]
+    if isinstance(settings := own.get("solver", {}).get("set"), Mapping):
+        own["solver"]["set"] = dict(settings)
+        given.append(own["solver"]["set"])
     with located(f"base {shown(own['base'])}"):
         path = find(values.text(own.pop("base")), folder)
         if path.resolve() in chain:
             raise InputError("the bases form a circle. Remove one `base` line.")
         if len(chain) > MAX_BASES:
             raise InputError(f"bases are nested deeper than the limit of {MAX_BASES}. Merge some files.")
-        merged = _merged(read_toml(path), path.parent, (*chain, path.resolve()))
+        merged, applied = _from_file(path, chain, ChainMap(dict(changes), *reversed(given)))
+    for table, name in product(given, applied):
+        table.pop(name, None)
     merged.pop("name", None)
     for kind, other in (("flows", "equations"), ("equations", "flows")):
         if kind in own:
             merged.pop(other, None)
     for key, value in own.items():
         merged[key] = {**merged.get(key, {}), **value} if isinstance(value, dict) else value
-    return merged
+    return merged, applied
 
 
 def _tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -156,6 +195,8 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
         events = checked_events(tables.get("events", []), model.structure)
     with located("[analysis] infected"):
         infected = checked_infected(tables.get("analysis", {}).get("infected", ()), model.compartments)
+    with located("[output] columns"):
+        columns = checked_columns(tables.get("output", {}).get("columns", ()), model)
     start = started(model, initial, phases)
     with located("[time]"):
         scenario = Scenario(
@@ -163,6 +204,7 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
             phases=phases,
             events=events,
             infected=infected,
+            columns=columns,
             units=_each(tables, "units", values.text),
             **time,
             **{key: tables[key] for key in _TEXTS if key in tables},

@@ -23,6 +23,9 @@ from qzombie.results.orders import Order
 MAX_STEPS = 5_000_000
 MAX_VALUES = 50_000_000
 MAX_ORDERS = 100
+# What stands in for the time span that an SBML file lacks.
+_ASSUMED_STEPS = 100
+ASSUMED_SPAN = {"end": float(_ASSUMED_STEPS), "step": 1.0}
 
 
 class Phase(NamedTuple):
@@ -53,6 +56,9 @@ class Scenario:
         infected: The infected compartments, if the scenario names them for `analyze`.
         events: The compartments that jump, and when. Read them through `to_dict`.
         initial_expressions: The initial values that are expressions, and so follow a change by `replace`.
+        columns: The compartments and parameters that trajectory.csv holds, if not just the compartments.
+        assumed: Which of `end` and `step` nobody has given, as after reading an SBML file. Such an `end` is
+            never solved to, and such a `step` is a hundredth of the end.
 
     Examples:
         >>> import qzombie
@@ -77,6 +83,8 @@ class Scenario:
     infected: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
     initial_expressions: Mapping[str, str] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -156,6 +164,9 @@ class Scenario:
             if value is not None:
                 with located(name):
                     changes[key] = check(value)
+        changes["assumed"] = tuple(name for name in self.assumed if name not in changes)
+        if "step" in changes["assumed"] and "end" in changes:
+            changes["step"] = changes["end"] / _ASSUMED_STEPS
         if set is not None:
             with located("set"):
                 changes |= self._with_values(values.table(set))
@@ -204,6 +215,7 @@ class Scenario:
             "phases": [{"start": phase.start, **by_family(phase.changes, strata)} for phase in self.phases],
             "events": [event.to_dict() for event in self.events],
             "analysis": {"infected": list(self.infected)} if self.infected else {},
+            "output": {"columns": list(self.columns)} if self.columns else {},
             "solver": {
                 name: value if isinstance(value, str | int | float | dict) else f"<{type(value).__name__}>"
                 for name, value in self.solver.items()
@@ -232,6 +244,16 @@ def checked_infected(given: object, names: tuple[str, ...]) -> tuple[str, ...]:
         raise InputError(f'{shown(given)} is not a list of compartments. Write one such as ["E", "I"].')
     items = split_names(given) if isinstance(given, str) else given
     return tuple(each for name in items for each in _members(name, names, "infected compartment"))
+
+
+def checked_columns(given: object, model: Model) -> tuple[str, ...]:
+    """Compartments and parameters from a list. A name with strata stands for all of them."""
+    if not isinstance(given, list | tuple):
+        raise InputError(f'{shown(given)} is not a list of names. Write one such as ["S", "I", "N"].')
+    known = (*model.compartments, *model.parameters)
+    return tuple(
+        dict.fromkeys(each for name in given for each in _members(name, known, "compartment or parameter"))
+    )
 
 
 def _members(name: object, names: tuple[str, ...], kind: str) -> list[str]:

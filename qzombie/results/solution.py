@@ -37,6 +37,8 @@ class Solution:
         order: The fractional order, or one for each compartment.
         stats: The run's entry in run.json: its status, errors, warnings and effort.
         references: The classical values that it was checked against, by method.
+        derived: The parameters among the scenario's `[output] columns`, such as an SBML species that a rule
+            sets. `solution["N"]` and `to_dataframe` give these too.
 
     Examples:
         >>> import qzombie
@@ -55,6 +57,7 @@ class Solution:
     references: dict[str, Array] = field(default_factory=dict)
     _dense: Callable[[Array], Array] | None = None
     trail: Trail | None = None
+    derived: dict[str, Array] = field(default_factory=dict)
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -90,8 +93,10 @@ class Solution:
 
     def __getitem__(self, name: str) -> Array:
         """One compartment against time."""
+        if name in (derived := tuple(self.derived)):
+            return self.derived[name]
         if name not in self.names:
-            raise unknown("compartment", name, self.names)
+            raise unknown("compartment", name, (*self.names, *derived))
         return self.y[:, self.names.index(name)]
 
     def __call__(self, t: ArrayLike) -> Array:
@@ -107,7 +112,8 @@ class Solution:
         """A column for each compartment, indexed by time."""
         import pandas
 
-        return pandas.DataFrame(self.y, index=pandas.Index(self.t, name="t"), columns=list(self.names))
+        table, names = np.column_stack((self.y, *self.derived.values())), [*self.names, *self.derived]
+        return pandas.DataFrame(table, index=pandas.Index(self.t, name="t"), columns=names)
 
     def plot(self) -> Figure:
         """Each compartment against time, over the classical reference if there is one."""

@@ -15,6 +15,7 @@ from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.outputs import OutputFolder, versions
 from qzombie.runs.trails import write_trails
+from qzombie.solving.columns import in_columns
 
 UNFINISHED = "interrupted before it finished"
 # These do not change the result, so a resumed run may.
@@ -42,9 +43,9 @@ def ansatz_digest(scenario: Scenario) -> str | None:
     return hashlib.sha256(read_bytes(Path(str(ansatz)))).hexdigest() if is_file else None
 
 
-def trajectory_lines(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[str]:
-    yield ",".join(("order", "t", *names)) + "\n"
-    for solution in solutions:
+def trajectory_lines(solutions: Sequence[Solution], scenario: Scenario) -> Iterator[str]:
+    yield ",".join(("order", "t", *(scenario.columns or scenario.names))) + "\n"
+    for solution in (in_columns(scenario, each) for each in solutions):
         label = order_label(solution.order)
         for first in range(0, len(solution.t), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
@@ -98,7 +99,7 @@ class RunFolder(OutputFolder):
 
     def write(self, solutions: Sequence[Solution]) -> None:
         with self.writing("trajectory.csv") as file:
-            file.writelines(trajectory_lines(solutions, self.scenario.names))
+            file.writelines(trajectory_lines(solutions, self.scenario))
         write_trails(self, solutions)
         self._write_manifest(solutions, finished=False)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qzombie.common.errors import InputError, SolverError, shown
-from qzombie.models.loading import load
+from qzombie.models.loading import load_setting
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SETTINGS, without_effect
 from qzombie.results.orders import Order
@@ -16,6 +17,7 @@ from qzombie.results.solution import Solution
 from qzombie.results.statistics import Concern, RunWarning, Statistics
 from qzombie.results.trail import Evaluation
 from qzombie.solving.checks import Check, check_against_references, model_warnings
+from qzombie.solving.columns import derived_columns
 from qzombie.solving.running import checked_problem, run_method
 
 if TYPE_CHECKING:
@@ -167,7 +169,10 @@ def solve_orders(
 
 
 def with_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
-    return (scenario if isinstance(scenario, Scenario) else load(scenario)).replace(**flags)
+    if isinstance(scenario, Scenario):
+        return scenario.replace(**flags)
+    loaded, left_to_set = load_setting(scenario, flags.get("set"))
+    return loaded.replace(**flags | {"set": left_to_set})
 
 
 def with_model_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
@@ -251,7 +256,7 @@ def attempt(
         device=getattr(settings.backend, "device_name", None) if record.hybrid else None,
     )
     times = problem.times[: record.count]
-    return Solution(
+    solution = Solution(
         times,
         record.y,
         problem.names,
@@ -261,3 +266,4 @@ def attempt(
         record.dense,
         record.trail,
     )
+    return dataclasses.replace(solution, derived=derived_columns(scenario, solution))

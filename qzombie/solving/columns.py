@@ -1,0 +1,32 @@
+"""A scenario's `[output] columns`, which may be parameters beside the compartments."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from qzombie.common.arrays import Array
+from qzombie.models.scenario import Scenario
+from qzombie.results.solution import Solution
+
+
+def derived_columns(scenario: Scenario, solution: Solution) -> dict[str, Array]:
+    """The parameters among the columns. Like the state, a row at a phase's start is from just before it."""
+    names = [name for name in scenario.columns if name not in scenario.names]
+    if not names:
+        return {}
+    t, table = solution.t, np.empty((len(solution.t), len(names)))
+    for start, model in scenario.models():
+        rates = model.rates(math.nan if isinstance(solution.order, tuple) else solution.order)
+        rows = t > start if start else t >= 0
+        table[rows] = rates.program([model.structure.node(name) for name in names])(t[rows], solution.y[rows])
+    return dict(zip(names, table.T, strict=True))
+
+
+def in_columns(scenario: Scenario, solution: Solution) -> Solution:
+    """With the scenario's columns in the place of its compartments, to be written out."""
+    if not scenario.columns:
+        return solution
+    known = dict(zip(solution.names, solution.y.T, strict=True)) | derived_columns(scenario, solution)
+    table = np.column_stack([known[name] for name in scenario.columns])
+    return dataclasses.replace(solution, y=table, names=scenario.columns)
