@@ -13,6 +13,7 @@ nav:
   - Models:
       - scenarios.md
       - catalogue.md
+      - sbml.md
       - operators.md
       - solvers.md
       - analysis.md
