@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -13,10 +13,17 @@ from qzombie.common.errors import InputError, located
 from qzombie.fractional.operators import make_operator
 from qzombie.fractional.problem import make_problem
 from qzombie.models.scenario import Scenario
+from qzombie.models.structure import Structure
 
 _PROBES = 16
 # As shares of the population: a trace that keeps I/N defined where everyone is gone, and a larger one.
 _TRACE, _LARGER_TRACE = 1e-100, 1e-50
+
+
+@lru_cache(maxsize=128)
+def _has_roots(structure: Structure) -> bool:
+    """Whether a slope can grow without bound as a compartment empties, which no polynomial's does."""
+    return bool(np.isinf(structure.graph.degree(structure.rates, {})).any())
 
 
 class AutonomousSystem:
@@ -71,7 +78,7 @@ class AutonomousSystem:
         # A slope such as β·S − γ at the threshold is rounding, and must not decide anything by its sign.
         nudged = self.jacobian(x * (1 + 1e-12 * np.linspace(1, 2, len(x))))
         slopes[np.abs(slopes) < np.abs(nudged - slopes)] = 0.0
-        for j in np.flatnonzero(x == 0).tolist():
+        for j in np.flatnonzero(x == 0).tolist() if _has_roots(self.model.structure) else ():
             axis = self.scale * self.mask([j])
             near, nearer = (
                 np.abs(self.jacobian(x + trace * axis)[:, j]) for trace in (_LARGER_TRACE, _TRACE)

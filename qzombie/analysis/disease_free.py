@@ -42,12 +42,12 @@ def disease_free_state(system: AutonomousSystem, roles: Roles, alone: bool = Fal
     if roles.obstacle:
         return DiseaseFree(start, roles.obstacle)
     nearest = settle(system, start, occupied(system.rates, system.at, start) & allowed)
-    found = [] if nearest is None else [nearest]
-    if not any(x[list(roles.hosts)].all() and _is_stable(system, x, allowed) for x in found):
+    found, state = [] if nearest is None else [nearest], nearest
+    if nearest is None or not (nearest[list(roles.hosts)].all() and _is_stable(system, nearest, allowed)):
         found += _others(system, roles, start, allowed)
-    # The fullest, so that hosts who need company to grow are not taken for extinct.
-    found.sort(key=lambda x: -np.count_nonzero(x))
-    state = next((x for x in found if _is_stable(system, x, allowed)), None)
+        # The fullest, so that hosts who need company to grow are not taken for extinct.
+        found.sort(key=lambda x: -np.count_nonzero(x))
+        state = next((x for x in found if _is_stable(system, x, allowed)), None)
     if state is None and found and not any(found[0][list(each)].any() for each in guests) and not alone:
         # Another disease that burns out leaves no equilibrium of its own.
         return disease_free_state(system, roles, alone=True)

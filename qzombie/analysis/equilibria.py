@@ -19,13 +19,16 @@ _MAX_ALONE = 16
 
 def is_equilibrium(system: AutonomousSystem, x: Array) -> bool:
     """Each rate is rounding beside its own terms."""
-    f = system.f(x)
+    if not (f := system.f(x)).any():
+        return True
     terms = np.abs(np.nan_to_num(system.jacobian(x), posinf=0.0, neginf=0.0)) @ np.abs(x)
     return bool(np.all(np.abs(f) <= 1e-10 * terms))
 
 
 def settle(system: AutonomousSystem, x: Array, free: Mask | None = None) -> Array | None:
     """Newton's method from `x`, moving only the `free` compartments, and keeping what totals they have."""
+    if ((x == 0) | (np.abs(x) > 1e-9 * system.scale)).all() and is_equilibrium(system, x):
+        return x + 0.0
     laws = system.conserved if free is None else system.laws(free, free)
     totals, mask = laws @ x, ~system.aside if free is None else free
     floor = 0.0 if system.initial.min() >= 0 else -np.inf

@@ -1,27 +1,39 @@
 """Linear stability under a fractional operator."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Indices
 from qzombie.fractional.operators import Operator
 
 Spectrum = NDArray[np.complex128]
 
+# As a share of a matrix's largest entry.
+ROUNDING = 1e-12
+
 
 def spectrum(jacobian: Array) -> Spectrum:
     """The eigenvalues, largest real part first. Those that are rounding are exactly 0."""
-    from scipy.linalg import matrix_balance
+    from scipy.linalg.lapack import dgebal
+
+    values = jacobian.diagonal().astype(complex)
+    # Block by block, or a fast compartment's rounding would swamp a slow one that it does not act on.
+    for members in _loops((jacobian != 0).tobytes(), len(jacobian)):
+        block = jacobian[members[:, None], members]
+        found, size = np.linalg.eigvals(block), np.abs(dgebal(block, scale=1, permute=1)[0]).max()
+        values[members] = np.where(np.abs(found) <= ROUNDING * size, 0, found)
+    return values[np.lexsort((-values.imag, -values.real))] + 0.0
+
+
+@lru_cache(maxsize=256)
+def _loops(pattern: bytes, size: int) -> list[Indices]:
+    """The sets of two or more that all act on each other. A fit meets the same few patterns many times."""
     from scipy.sparse.csgraph import connected_components
 
-    # Block by block, or a fast compartment's rounding would swamp a slow one that it does not act on.
-    count, blocks = connected_components(jacobian != 0, connection="strong")
-    values = np.empty(len(jacobian), dtype=complex)
-    for members in (np.flatnonzero(blocks == each) for each in range(count)):
-        block = jacobian[np.ix_(members, members)]
-        found, size = np.linalg.eigvals(block), np.abs(matrix_balance(block)[0]).max()
-        values[members] = np.where(np.abs(found) <= 1e-12 * size, 0, found)
-    return values[np.lexsort((-values.imag, -values.real))]
+    _, blocks = connected_components(np.frombuffer(pattern, bool).reshape(size, size), connection="strong")
+    return [np.flatnonzero(blocks == each) for each in np.flatnonzero(np.bincount(blocks) > 1)]
 
 
 def unphysical(values: Spectrum, operator: Operator) -> bool:
