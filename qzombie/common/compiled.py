@@ -1,16 +1,32 @@
 """The one way kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_checksums: dict[str, int] = {}
+
+
+def _checksum(function: Callable[..., Any]) -> int:
+    """Of its file, and of the files of the kernels that this imports."""
+    if (module := function.__module__) not in _checksums:
+        imported = [each.py_func.__module__ for each in function.__globals__.values() if is_jitted(each)]
+        source = Path(function.__code__.co_filename).read_bytes()
+        _checksums[module] = zlib.crc32(source + repr([_checksums.get(each) for each in imported]).encode())
+    return _checksums[module]
 
 
 def compiled(function: Function) -> Function:
     """Compile with Numba and cache on disk. Division by zero gives inf or NaN, which solvers check for."""
     try:
+        # Numba's cache goes by name and watches one file, so it would keep an outdated copy of a callee.
+        function.__qualname__ += f"_{_checksum(function):08x}"
         return cast(Function, njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # No cache folder can be written.
+    except (RuntimeError, OSError):  # No cache folder can be written, or there is no source.
         return cast(Function, njit(error_model="numpy")(function))
