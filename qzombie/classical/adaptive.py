@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from qzombie.classical import collocation
-from qzombie.classical.collocation import CLOCK_ENTRIES, ELAPSED, LIMITING, NEXT_STEP, REJECTED, State, System
+from qzombie.classical.kernel_state import (
+    CLOCK_ENTRIES,
+    ELAPSED,
+    LIMITING,
+    NEXT_STEP,
+    REJECTED,
+    State,
+    System,
+)
 from qzombie.classical.newton import newton_root
 from qzombie.classical.radau import STAGES, integration_matrix, interpolate
 from qzombie.classical.troughs import (

@@ -5,67 +5,27 @@ is exact, and the past is a sum of exponentials that update exactly, so a step c
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.classical.linear import factor, substitute
+from qzombie.classical.coupled import solve_coupled
+from qzombie.classical.kernel_state import (
+    ELAPSED,
+    LAST_STEP,
+    LIMITING,
+    LIVE_MODES,
+    NEXT_STEP,
+    REJECTED,
+    State,
+    System,
+    floor_of,
+)
 from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
-from qzombie.common.arrays import Array, Indices
+from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
-from qzombie.expressions.interpreter import run
 from qzombie.fractional.kernels import FORGOTTEN
 
 REACHED, BUFFER_FULL, STALLED = range(3)
-# The entries of State.clock.
-ELAPSED, NEXT_STEP, LAST_STEP, LIVE_MODES, REJECTED, LIMITING = range(6)
-CLOCK_ENTRIES = 6
-
-_MAX_NEWTON = 12
-_NEWTON_SHARE = 1e-3  # of the tolerance
-_ROUNDING = 3e-14
-# However small the tolerance, this share of a compartment's floor is noise.
-_FLOOR_NOISE = 3e-8
-
-
-class System(NamedTuple):
-    """`a`, `b`, `p`, `integration` and `depth` go by compartment, and `mode_weights` by mode and compartment.
-
-    A compartment is followed to relative accuracy down to its floor: `depth` times its peak, plus `smallest`.
-    """
-
-    initial: Array
-    a: Array
-    b: Array
-    p: Array
-    integration: Array
-    mode_rates: Array
-    mode_weights: Array
-    tol: float
-    shortest: float
-    depth: Array
-    smallest: float
-    code: Indices
-    registers: Array
-    slope_code: Indices
-    slope_registers: Array
-
-
-class State(NamedTuple):
-    """What carries over between steps.
-
-    The next step's stages are guessed from `guess` and `trend`. `last_f` holds the last step's f as Legendre
-    coefficients. `modes` are weighted already. The first never fades, and holds the initial values too.
-    Added afresh at each step, they would cancel against it and leave their rounding in a trough.
-    """
-
-    x: Array
-    guess: Array
-    trend: Array
-    peak: Array
-    modes: Array
-    last_f: Array
-    clock: Array
 
 
 @compiled
@@ -107,100 +67,13 @@ def _recall(system: System, state: State, h: float, history: Array) -> int:
 
 
 @compiled
-def _floor(system: System, state: State, i: int) -> float:
-    return system.depth[i] * state.peak[i] + system.smallest
-
-
-@compiled
-def _estimate_noise(
-    system: System, state: State, h: float, history: Array, x: Array, slopes: Array, noise: Array
-) -> None:
-    """Each compartment's rounding at the last stage: that of its terms, and what its drivers pass on."""
-    n = len(x)
-    gain, own = np.empty(n), np.empty(n)
-    for i in range(n):
-        reach, terms = system.a[i] + system.b[i] * h ** system.p[i], 0.0
-        for other in range(n):
-            terms += abs(slopes[i * n + other] * x[other])
-        gain[i] = reach / (1 + reach * abs(slopes[i * n + i]))
-        own[i] = _ROUNDING * (max(abs(state.modes[0, i]), abs(history[i])) + gain[i] * terms)
-    for i in range(n):
-        noise[i] = own[i] + _FLOOR_NOISE * _floor(system, state, i)
-        for other in range(n):
-            if other != i:
-                noise[i] += gain[i] * abs(slopes[i * n + other]) * own[other]
-
-
-@compiled
-def _solve_stages(
-    system: System, state: State, t: float, h: float, history: Array, x: Array, f: Array, noise: Array
-) -> bool:
-    """Newton's method on x = history + (a + b·h^p·integration)·f, at all stages together."""
-    n = len(state.x)
-    weight, slopes = np.empty((n, STAGES, STAGES)), np.empty((STAGES, n * n))
-    matrix, move = np.empty((n * STAGES, n * STAGES)), np.empty(n * STAGES)
-    pivots, sizes = np.empty(n * STAGES, np.int64), np.empty(n * STAGES)
-    for i in range(n):
-        local = system.b[i] * h ** system.p[i]
-        for j in range(STAGES):
-            x[j, i] = state.guess[i] + state.trend[i] * h * NODES[j]
-            for k in range(STAGES):
-                weight[i, j, k] = local * system.integration[i, j, k] + system.a[i] * (j == k)
-    previous, refresh = math.inf, True
-    for iteration in range(_MAX_NEWTON):
-        for j in range(STAGES):
-            run(system.code, system.registers, t + h * NODES[j], x[j], f[j])
-            if refresh:
-                run(system.slope_code, system.slope_registers, t + h * NODES[j], x[j], slopes[j])
-        for i in range(n):
-            for j in range(STAGES):
-                total = history[j, i] - x[j, i]
-                for k in range(STAGES):
-                    total += weight[i, j, k] * f[k, i]
-                move[i * STAGES + j] = total
-        if refresh:
-            _estimate_noise(system, state, h, history[-1], x[-1], slopes[-1], noise)
-            for i in range(n):
-                for other in range(n):
-                    for j in range(STAGES):
-                        for k in range(STAGES):
-                            entry = (i == other and j == k) - weight[i, j, k] * slopes[k, i * n + other]
-                            matrix[i * STAGES + j, other * STAGES + k] = entry
-                sizes[i * STAGES : (i + 1) * STAGES] = abs(x[-1, i]) + abs(move[(i + 1) * STAGES - 1])
-            factor(matrix, pivots, sizes)
-        substitute(matrix, pivots, move)
-        size = 0.0
-        for i in range(n):
-            largest, change = _floor(system, state, i), 0.0
-            for j in range(STAGES):
-                x[j, i] += move[i * STAGES + j]
-                if not math.isfinite(x[j, i]):
-                    return False
-                largest, change = max(largest, abs(x[j, i])), max(change, abs(move[i * STAGES + j]))
-            change /= (_NEWTON_SHARE * system.tol + _ROUNDING) * largest + noise[i]
-            if change > size:
-                size, state.clock[LIMITING] = change, i
-        if size <= 1:
-            # The linearized f satisfies the equation exactly; a fresh one would magnify x's error when stiff.
-            for j in range(STAGES):
-                for i in range(n):
-                    for other in range(n):
-                        f[j, i] += slopes[j, i * n + other] * move[other * STAGES + j]
-            return True
-        if iteration > 3 and size > previous:
-            return False
-        previous, refresh = size, size > 0.03 * previous
-    return False
-
-
-@compiled
 def _error(system: System, state: State, h: float, near: float, x: Array, noise: Array) -> float:
     """How far the stages' polynomial misses the step's start, in tolerances, for the worst compartment."""
     elapsed = state.clock[ELAPSED]
     closeness = min(1.0, (elapsed + h) / near)
     worst = 0.0
     for i in range(len(state.x)):
-        miss, size = 0.0, max(abs(state.x[i]), _floor(system, state, i))
+        miss, size = 0.0, max(abs(state.x[i]), floor_of(system, state, i))
         for j in range(STAGES):
             miss += TO_START[j] * (x[j, i] - state.x[i])
             size = max(size, abs(x[j, i]))
@@ -235,7 +108,7 @@ def integrate(
         final = left <= 1.05 * h
         h = left if final else min(h, left / 2)
         live = _recall(system, state, h, history)
-        solved = _solve_stages(system, state, start + elapsed, h, history, x, f, noise)
+        solved = solve_coupled(system, state, start + elapsed, h, history, x, f, noise)
         error = _error(system, state, h, near, x, noise) if solved else 1e3
         if not error <= 1:
             shrink = max(0.1, 0.85 * error ** (-1 / STAGES)) if elapsed > 0 else max(1e-3, 0.3 / error)
