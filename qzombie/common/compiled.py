@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -16,7 +17,9 @@ _checksums: dict[str, int] = {}
 def _checksum(function: Callable[..., Any]) -> int:
     """Of its file, and of the files of the kernels that this imports."""
     if (module := function.__module__) not in _checksums:
-        imported = [each.py_func.__module__ for each in function.__globals__.values() if is_jitted(each)]
+        names = function.__globals__.values()
+        imported = [each.py_func.__module__ for each in names if is_jitted(each)]
+        imported += [each.__name__ for each in names if isinstance(each, ModuleType)]
         source = Path(function.__code__.co_filename).read_bytes()
         _checksums[module] = zlib.crc32(source + repr([_checksums.get(each) for each in imported]).encode())
     return _checksums[module]

@@ -24,6 +24,9 @@ LT, LE, EQ, FLOOR, WHEN, LOOK_UP, INTERPOLATE = range(19, 26)
 OUTPUT = len(_OPERATIONS)
 _CODES = {name: code for code, name in enumerate(_OPERATIONS)}
 
+# How many states `run_lanes` takes at once.
+LANES = 7
+
 # The constants between which t is kept, so that at a switch in time a program stays on its own side.
 EARLIEST, LATEST = "earliest t", "latest t"
 
@@ -171,6 +174,44 @@ def run(code: Indices, registers: Array, t: float, state: Array, result: Array) 
             registers[target] = _read_table(registers, code[row, 3], a, operation == INTERPOLATE)
         else:
             registers[target] = _function(operation, a, b)
+
+
+@compiled
+def run_lanes(code: Indices, tables: Array, lanes: Array, result: Array) -> None:
+    """`run` for several states, which share the cost of reading the code.
+
+    `lanes` has a column of registers for each, already holding its t and state, and `result` a column too.
+    """
+    for i in range(len(result)):
+        for k in range(LANES):
+            result[i, k] = 0.0
+    for row in range(len(code)):
+        operation = code[row, 0]
+        target, a, b = np.uint64(code[row, 1]), np.uint64(code[row, 2]), np.uint64(code[row, 3])
+        if operation == MUL:
+            for k in range(LANES):
+                lanes[target, k] = lanes[a, k] * lanes[b, k]
+        elif operation == ADD:
+            for k in range(LANES):
+                lanes[target, k] = lanes[a, k] + lanes[b, k]
+        elif operation == SUB:
+            for k in range(LANES):
+                lanes[target, k] = lanes[a, k] - lanes[b, k]
+        elif operation == OUTPUT:
+            for k in range(LANES):
+                result[target, k] = lanes[a, k]
+        elif operation == DIV:
+            for k in range(LANES):
+                lanes[target, k] = lanes[a, k] / lanes[b, k]
+        elif operation == NEG:
+            for k in range(LANES):
+                lanes[target, k] = -lanes[a, k]
+        elif operation >= LOOK_UP:
+            for k in range(LANES):
+                lanes[target, k] = _read_table(tables, code[row, 3], lanes[a, k], operation == INTERPOLATE)
+        else:
+            for k in range(LANES):
+                lanes[target, k] = _function(operation, lanes[a, k], lanes[b, k])
 
 
 @compiled
