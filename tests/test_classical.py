@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from exact import decay, problems
-from helpers import SIZR_ORDERS, gap, gap_to_reference, model
+from helpers import ROOT, SIZR_ORDERS, gap, gap_to_reference, model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -227,4 +227,7 @@ def test_hatm_knows_its_limits():
 def test_no_model_or_order_needs_a_new_compilation():
     adaptive("sizr", order=0.9, end=1)
     adaptive("living-dead", order=1, set={"beta": 0.02})
-    assert len(integrate.signatures) == 1
+    adaptive(ROOT / "experiments/patches/32.toml", end=1)
+    adaptive(ROOT / "experiments/patches/16.toml", end=1, order=1)
+    # One for small models, and one for large ones.
+    assert len(integrate.signatures) == 2

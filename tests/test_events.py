@@ -133,6 +133,30 @@ def test_an_eradicated_disease_stays_away(method):
     assert not found["x"][11:].any()
 
 
+def test_a_condition_on_the_state_is_located():
+    found = solved(scenario("if(x < 2, 1, 1.001)*x", end=5, step=1))
+    assert found["x"][-1] == pytest.approx(2 * math.exp(1.001 * (5 - math.log(2))), rel=1e-9)
+    for threshold in np.linspace(0.1, 2.9, 15):
+        assert solved(scenario(f"if(x < {threshold}, 1, 3)", x=0))["x"][-1] == pytest.approx(
+            9 - 2 * threshold, rel=1e-9
+        )
+
+
+@pytest.mark.filterwarnings("ignore:the initial jump")
+@pytest.mark.parametrize("operator", FORMS)
+def test_a_condition_on_the_state_under_memory(operator):
+    threshold = 1 + float(integral_of_power(operator, np.array(1.234), 0))
+    found = solved(scenario(f"if(x < {threshold}, 1, 2)"), operator=operator, order=Q, tol=1e-9)
+    exact = 1 + integral_of_power(operator, found.t, 0) + integral_of_power(operator, found.t - 1.234, 0)
+    assert found["x"] == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(("operator", "order"), [("caputo", 1), ("caputo", Q), ("abc", Q)])
+def test_a_condition_that_undoes_itself_is_no_success(operator, order):
+    with pytest.raises(qzombie.SolverError, match=r"condition.*tanh"):
+        solved(scenario("if(x < 2, 1, -1)"), operator=operator, order=order)
+
+
 def test_vaccination_days_and_a_series_agree_with_scipy():
     times, contacts = [0, 7, 14], [1.0, 0.4, 0.7]
     tables = {

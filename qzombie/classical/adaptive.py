@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qzombie.classical import collocation
+from qzombie.classical.decoupled import Workspace, workspace
 from qzombie.classical.kernel_state import (
     CLOCK_ENTRIES,
     ELAPSED,
@@ -18,7 +19,7 @@ from qzombie.classical.kernel_state import (
     State,
     System,
 )
-from qzombie.classical.newton import newton_root
+from qzombie.classical.newton import Newton
 from qzombie.classical.radau import STAGES, integration_matrix, interpolate
 from qzombie.classical.troughs import (
     DEEP_SMALLEST,
@@ -31,7 +32,7 @@ from qzombie.classical.troughs import (
 )
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
-from qzombie.fractional.branch import follow_root, jump, weighted_spectrum
+from qzombie.fractional.branch import follow_root, growth_bound, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
 from qzombie.fractional.kernels import power_kernel
 from qzombie.fractional.problem import Problem
@@ -42,11 +43,17 @@ from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
 from qzombie.results.statistics import AdaptiveEffort, Concern
 
-MAX_STORED_VALUES = 30_000_000
+MAX_STORED_VALUES = 100_000_000
+MAX_STEPS = 4_000_000
+# Up to this many compartments, one dense system for all stages is the faster.
+MOST_COUPLED = 8
 # Steps between returns from the kernel, for progress and Ctrl-C.
-_BUFFER = 256
+_BUFFER, _SMALLEST_BUFFER, _BUFFERED_VALUES = 256, 16, 500_000
+# Switches on the state chatter if this many follow each other within that share of the time.
+_CHATTER, _AT_ONCE = 20, 1e-8
 # A step is long if it covers this share of the time between two landmarks.
 _LONG_STEP = 0.01
+_SMOOTHING = "Make it gradual, such as (1 + tanh((I - 100)/5))/2 for I > 100."
 
 
 def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None:
@@ -70,7 +77,7 @@ def _system(problem: Problem, tol: float, is_deep: bool) -> System:
     mode_weights = np.zeros((len(mode_rates), len(p)))
     for i, each in enumerate(p):
         mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
-    integration = np.array([integration_matrix(each) for each in p])
+    integration = np.array([integration_matrix(each) for each in p.tolist()])
     programs = _programs(problem.segments[0].rates)
     depth, smallest = (0.0, DEEP_SMALLEST) if is_deep else (USUAL_DEPTH, USUAL_SMALLEST)
     depths = np.full(len(p), depth)
@@ -79,7 +86,14 @@ def _system(problem: Problem, tol: float, is_deep: bool) -> System:
 
 
 def _programs(rates: Rates) -> dict[str, Any]:
+    slopes, switches = rates.structure.slopes, rates.program(rates.structure.switches_on_state)
     return {
+        "starts": slopes.starts,
+        "columns": slopes.columns,
+        "diagonal": slopes.diagonal,
+        "switch_code": switches.code,
+        "switch_registers": switches.registers,
+        "switches": switches.width,
         "code": rates.values.code,
         "registers": rates.values.registers,
         "slope_code": rates.slopes.code,
@@ -97,7 +111,8 @@ class _Run:
         modes[0] = x
         self.state = State(x, x.copy(), np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(CLOCK_ENTRIES))
         self.pieces: list[tuple[Array, Array]] = []
-        self.steps = 0
+        self.work: Workspace | None = None
+        self.steps = self.hasty_switches = 0
 
     def solve(self) -> None:
         record = self.record
@@ -107,20 +122,45 @@ class _Run:
         finally:
             record.adaptive = AdaptiveEffort(self.steps, int(self.state.clock[REJECTED]))
             if self.pieces:
-                spans, values = (np.concatenate(part) for part in zip(*self.pieces, strict=True))
-                record.dense = partial(_dense, self.problem.initial, spans, values)
+                record.dense = partial(_dense, self.problem.initial, *self._joined())
+
+    def _joined(self) -> tuple[Array, Array]:
+        """Each piece is let go once it is copied, so that the steps are never in memory twice."""
+        spans = np.concatenate([spans for spans, _ in self.pieces])
+        values, end = np.empty((self.steps, *self.pieces[0][1].shape[1:])), self.steps
+        while self.pieces:
+            _, piece = self.pieces.pop()
+            values[end - len(piece) : end] = piece
+            end -= len(piece)
+        return spans, values
 
     def _cross(self, segment: Segment) -> None:
         start, end, rates = segment[:3]
-        self.system = self.system._replace(**_programs(rates))
+        if start:
+            self.system = self.system._replace(**_programs(rates))
+        if len(self.state.x) > MOST_COUPLED and self.problem.has_one_order:
+            self.work = workspace(rates.structure.slopes, self.system)
         change = self._displace(segment.after_events(self.state.x)) if segment.impulses else 0.0
         self._jump(segment)
         self.record.start_from(self.state.x - change)
-        self.state.trend[:] = 0
-        self.state.clock[NEXT_STEP] = h = self._first_step(segment)
-        self.state.guess[:] = self._first_guess(segment, h)
+        self._restart(rates, start)
         for low, high in pairwise([start, *landmarks(rates, start, end).tolist(), end]):
-            self._stretch(rates, low, high)
+            while (reached := self._stretch(rates, low, high)) < high:
+                self._count_switch(low, low := reached)
+                self._restart(rates, low)
+
+    def _restart(self, rates: Rates, t: float) -> None:
+        self.state.trend[:] = 0
+        self.state.clock[NEXT_STEP] = h = self._first_step(rates, t)
+        self.state.guess[:] = self._first_guess(rates, t, h)
+
+    def _count_switch(self, last: float, t: float) -> None:
+        is_hasty = t - last < _AT_ONCE * (t + self.problem.step)
+        self.hasty_switches = self.hasty_switches + 1 if is_hasty else 0
+        if self.hasty_switches > _CHATTER + self.system.switches:
+            raise SolverError(
+                f"at t = {t:.6g} a condition on the state switches back and forth without end. {_SMOOTHING}"
+            )
 
     def _displace(self, x: Array) -> Array:
         """An event's change, which adds to the initial values from now on."""
@@ -132,7 +172,7 @@ class _Run:
         return change
 
     def _jump(self, segment: Segment) -> None:
-        x, find = self.state.x, partial(newton_root, segment.rates, segment.start, 1e-13, self.state.peak)
+        x, find = self.state.x, partial(Newton(1e-13, self.state.peak).root, segment.rates, segment.start)
         if self.system.a.any():
             try:
                 # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
@@ -142,44 +182,51 @@ class _Run:
                     f"the jump at t = {segment.start:g} has no solution that Newton's method can find. "
                     "Use an order nearer 1, or --operator caputo, which has no jump."
                 ) from None
+            np.maximum(self.state.peak, np.abs(x), out=self.state.peak)
 
-    def _first_step(self, segment: Segment) -> float:
+    def _first_step(self, rates: Rates, t: float) -> float:
         """Short enough that a growing mode is resolved, or the stages could settle on a wrong root."""
-        spectrum = weighted_spectrum(segment.rates, segment.start, self.state.x, self.system.b)
-        growth, p = float(spectrum.real.max(initial=0.0)), float(self.system.p.min())
+        x, b, p, usual = self.state.x, self.system.b, float(self.system.p.min()), 1e-4 * self.problem.step
+        if growth_bound(rates, t, x, b) * usual**p <= 0.3:
+            return usual
+        growth = float(weighted_spectrum(rates, t, x, b).real.max(initial=0.0))
         resolved = math.exp(min(0.0, math.log(0.3 / growth) / p)) if growth > 0.3 else math.inf
-        return max(min(1e-4 * self.problem.step, resolved), 1e6 * self.system.shortest)
+        return max(min(usual, resolved), 1e6 * self.system.shortest)
 
-    def _first_guess(self, segment: Segment, h: float) -> Array:
+    def _first_guess(self, rates: Rates, start: float, h: float) -> Array:
         """At a very low order, h^p is not small however short the step, so that is nearly a jump itself."""
-        x, start, rates, a = self.state.x, segment.start, segment.rates, self.system.a
+        x, a = self.state.x, self.system.a
         reach = self.system.b * h**self.system.p
         if reach.max() > 0.1:
-            find, history = partial(newton_root, rates, start + h, 1e-6, np.abs(x)), x - a * rates(start, x)
+            find, history = partial(Newton(1e-6, x).root, rates, start + h), x - a * rates(start, x)
             with suppress(SolverError):
                 return follow_root(find, rates, start + h, history, a + reach, x)
         return x
 
-    def _stretch(self, rates: Rates, start: float, end: float) -> None:
+    def _stretch(self, rates: Rates, start: float, end: float) -> float:
+        """Returns the time reached: the `end`, or a switch on the state."""
         times, size = self.problem.times, len(self.state.x)
+        room = max(_SMALLEST_BUFFER, min(_BUFFER, _BUFFERED_VALUES // len(self.system.columns)))
         near = 1e-3 * (min(end, float(times[np.searchsorted(times, start, side="right")])) - start)
         clock = self.state.clock
         clock[ELAPSED] = 0.0
         while True:
-            spans, values = np.empty((_BUFFER, 2)), np.empty((_BUFFER, STAGES + 1, size))
+            spans, values = np.empty((room, 2)), np.empty((room, STAGES + 1, size))
             rejected, before = clock[REJECTED], np.abs(self.state.x)
-            outcome, count = collocation.integrate(self.system, self.state, start, end, near, spans, values)
+            outcome, count = collocation.integrate(
+                self.system, self.state, self.work, start, end, near, spans, values
+            )
             if count:
                 self._examine(Steps(rates, spans[:count].copy(), values[:count].copy()), end - start)
-            if outcome == collocation.REACHED:
-                return
+            if outcome in (collocation.REACHED, collocation.SWITCHED):
+                return float(spans[count - 1, 1])
             limiting = int(clock[LIMITING])
             if outcome == collocation.STALLED:
                 if not self._raise_floor(limiting):
                     raise SolverError(self._diagnosis(rates, start + clock[ELAPSED]))
                 clock[NEXT_STEP] = max(1e-9 * clock[ELAPSED], 1e6 * self.system.shortest)
             elif (
-                clock[REJECTED] - rejected > _BUFFER / 4
+                clock[REJECTED] - rejected > room / 4
                 and 0.5 < abs(self.state.x[limiting]) / before[limiting] < 2
             ):
                 self._raise_floor(limiting)
@@ -219,7 +266,7 @@ class _Run:
         times = self.problem.times
         due = times[self.record.count : np.searchsorted(times, spans[-1, 1], side="right")]
         self.record.extend(_dense(self.problem.initial, spans, values, due))
-        if self.steps * values[0].size > MAX_STORED_VALUES:
+        if self.steps > MAX_STEPS or self.steps * values[0].size > MAX_STORED_VALUES:
             raise SolverError(
                 f"{self.steps:,} steps reached only t = {spans[-1, 1]:.6g}, and more will not fit in memory. "
                 "Use a larger --tol or an earlier --end."
@@ -232,6 +279,10 @@ class _Run:
             return (
                 f"{place}: a·∂f/∂x reaches 1 there, so this operator's equation has no solution beyond. "
                 "Use an order nearer 1, --operator caputo or an earlier --end."
+            )
+        if self.system.switches and np.isfinite(rates(t, x)).all():
+            return (
+                f"{place}: a condition on the state undoes itself there, or the model blows up. {_SMOOTHING}"
             )
         worst = int(np.argmax(np.nan_to_num(np.abs(rates(t, x)), nan=np.inf)))
         return (

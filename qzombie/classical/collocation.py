@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from qzombie.classical.coupled import solve_coupled
+from qzombie.classical.decoupled import Workspace, solve_decoupled
 from qzombie.classical.kernel_state import (
     ELAPSED,
     LAST_STEP,
@@ -23,9 +24,13 @@ from qzombie.classical.kernel_state import (
 from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
+from qzombie.expressions.interpreter import run
 from qzombie.fractional.kernels import FORGOTTEN
 
-REACHED, BUFFER_FULL, STALLED = range(3)
+REACHED, BUFFER_FULL, STALLED, SWITCHED = range(4)
+
+# A switch on the state is located to this share of the time, plus `near`.
+_LOCATED = 1e-13
 
 
 @compiled
@@ -90,12 +95,33 @@ def _error(system: System, state: State, h: float, near: float, x: Array, noise:
 
 
 @compiled
+def _stages_before_a_switch(system: System, state: State, t: float, h: float, x: Array) -> int:
+    """The error estimate would miss a switch before the first stage, since f is smooth across them all."""
+    first, later = np.empty(system.switches), np.empty(system.switches)
+    run(system.switch_code, system.switch_registers, t, state.x, first)
+    for j in range(STAGES):
+        run(system.switch_code, system.switch_registers, t + h * NODES[j], x[j], later)
+        for k in range(system.switches):
+            if abs(later[k] - first[k]) > 0:
+                return j
+    return STAGES
+
+
+@compiled
 def integrate(
-    system: System, state: State, start: float, end: float, near: float, spans: Array, values: Array
+    system: System,
+    state: State,
+    work: Workspace | None,
+    start: float,
+    end: float,
+    near: float,
+    spans: Array,
+    values: Array,
 ) -> tuple[int, int]:
     """Step from `start` toward `end`, storing each step. Returns why it stopped, and the steps stored.
 
-    Time is counted from `start`, so that the first steps can be shorter than its rounding.
+    Time is counted from `start`, so that the first steps can be shorter than its rounding. Without
+    `work` the stages are coupled; Numba then compiles only that way.
     """
     n, clock = len(state.x), state.clock
     history, x, f, noise = np.empty((STAGES, n)), np.empty((STAGES, n)), np.empty((STAGES, n)), np.empty(n)
@@ -108,9 +134,20 @@ def integrate(
         final = left <= 1.05 * h
         h = left if final else min(h, left / 2)
         live = _recall(system, state, h, history)
-        solved = solve_coupled(system, state, start + elapsed, h, history, x, f, noise)
+        if work is None:
+            solved = solve_coupled(system, state, start + elapsed, h, history, x, f, noise)
+        else:
+            solved = solve_decoupled(system, state, work, start + elapsed, h, history, x, f, noise)
         error = _error(system, state, h, near, x, noise) if solved else 1e3
-        if not error <= 1:
+        before = (
+            _stages_before_a_switch(system, state, start + elapsed, h, x)
+            if solved and system.switches
+            else STAGES
+        )
+        if before < STAGES and h > _LOCATED * (start + elapsed + near):
+            clock[NEXT_STEP], growth = h * (NODES[before - 1] if before else NODES[0]), 1.0
+            continue
+        if before == STAGES and not error <= 1:
             shrink = max(0.1, 0.85 * error ** (-1 / STAGES)) if elapsed > 0 else max(1e-3, 0.3 / error)
             clock[NEXT_STEP], growth = h * shrink, 1.0
             clock[REJECTED] += 1
@@ -132,4 +169,6 @@ def integrate(
         _absorb(system, state, 0, live, True)
         if final:
             return REACHED, count
+        if before < STAGES:
+            return SWITCHED, count
     return BUFFER_FULL, count

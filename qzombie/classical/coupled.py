@@ -21,7 +21,7 @@ def solve_coupled(
 ) -> bool:
     """Newton's method on x = history + (a + b·h^p·integration)·f, at all stages together."""
     n = len(state.x)
-    weight, slopes = np.empty((n, STAGES, STAGES)), np.empty((STAGES, n * n))
+    weight, slopes = np.empty((n, STAGES, STAGES)), np.empty((STAGES, len(system.columns)))
     matrix, move = np.empty((n * STAGES, n * STAGES)), np.empty(n * STAGES)
     pivots, sizes = np.empty(n * STAGES, np.int64), np.empty(n * STAGES)
     for i in range(n):
@@ -44,12 +44,14 @@ def solve_coupled(
                 move[i * STAGES + j] = total
         if refresh:
             estimate_noise(system, state, h, history[-1], x[-1], slopes[-1], noise)
+            matrix.fill(0.0)
             for i in range(n):
-                for other in range(n):
+                for entry in range(system.starts[i], system.starts[i + 1]):
+                    other = system.columns[entry]
                     for j in range(STAGES):
                         for k in range(STAGES):
-                            entry = (i == other and j == k) - weight[i, j, k] * slopes[k, i * n + other]
-                            matrix[i * STAGES + j, other * STAGES + k] = entry
+                            value = (i == other and j == k) - weight[i, j, k] * slopes[k, entry]
+                            matrix[i * STAGES + j, other * STAGES + k] = value
                 sizes[i * STAGES : (i + 1) * STAGES] = abs(x[-1, i]) + abs(move[(i + 1) * STAGES - 1])
             factor(matrix, pivots, sizes)
         substitute(matrix, pivots, move)
@@ -68,8 +70,8 @@ def solve_coupled(
             # The linearized f satisfies the equation exactly; a fresh one would magnify x's error when stiff.
             for j in range(STAGES):
                 for i in range(n):
-                    for other in range(n):
-                        f[j, i] += slopes[j, i * n + other] * move[other * STAGES + j]
+                    for entry in range(system.starts[i], system.starts[i + 1]):
+                        f[j, i] += slopes[j, entry] * move[system.columns[entry] * STAGES + j]
             return True
         if iteration > 3 and size > previous:
             return False

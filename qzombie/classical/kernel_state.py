@@ -20,6 +20,7 @@ class System(NamedTuple):
     """`a`, `b`, `p`, `integration` and `depth` go by compartment, and `mode_weights` by mode and compartment.
 
     A compartment is followed to relative accuracy down to its floor: `depth` times its peak, plus `smallest`.
+    The three programs give the rates, the entries of `Slopes`, and the values of the `switches` on the state.
     """
 
     initial: Array
@@ -37,6 +38,12 @@ class System(NamedTuple):
     registers: Array
     slope_code: Indices
     slope_registers: Array
+    starts: Indices
+    columns: Indices
+    diagonal: Indices
+    switch_code: Indices
+    switch_registers: Array
+    switches: int
 
 
 class State(NamedTuple):
@@ -70,12 +77,12 @@ def estimate_noise(
     gain, own = np.empty(n), np.empty(n)
     for i in range(n):
         reach, terms = system.a[i] + system.b[i] * h ** system.p[i], 0.0
-        for other in range(n):
-            terms += abs(slopes[i * n + other] * x[other])
-        gain[i] = reach / (1 + reach * abs(slopes[i * n + i]))
+        for entry in range(system.starts[i], system.starts[i + 1]):
+            terms += abs(slopes[entry] * x[system.columns[entry]])
+        gain[i] = reach / (1 + reach * abs(slopes[system.diagonal[i]]))
         own[i] = ROUNDING * (max(abs(state.modes[0, i]), abs(history[i])) + gain[i] * terms)
     for i in range(n):
         noise[i] = own[i] + _FLOOR_NOISE * floor_of(system, state, i)
-        for other in range(n):
-            if other != i:
-                noise[i] += gain[i] * abs(slopes[i * n + other]) * own[other]
+        for entry in range(system.starts[i], system.starts[i + 1]):
+            if entry != system.diagonal[i]:
+                noise[i] += gain[i] * abs(slopes[entry]) * own[system.columns[entry]]

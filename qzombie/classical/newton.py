@@ -8,6 +8,7 @@ from qzombie.classical.linear import factor, substitute
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 from qzombie.expressions.interpreter import run
+from qzombie.fractional import sparse
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
@@ -17,6 +18,43 @@ from qzombie.models.settings import Settings
 
 _MAX_ITERATIONS = 60
 _MAX_HALVINGS = 40
+# Up to this many compartments, dense factors with exchanges of rows cost no more.
+MOST_PIVOTED = 32
+# Factors are kept while each move is shorter than the last by this ratio.
+_QUICK = 0.02
+_FRESH, _OLD_THEN_FRESH = (False,), (True, False)
+
+
+@compiled
+def _tolerances(
+    starts: Indices,
+    columns: Indices,
+    slopes: Array,
+    weight: Array,
+    tol: float,
+    peak: Array,
+    history: Array,
+    x: Array,
+    f: Array,
+    size: Array,
+) -> None:
+    """How short each compartment's move must become, given the rounding of its terms."""
+    rounding, damping = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        w = weight[i % len(weight)]
+        terms = abs(history[i]) + abs(w * f[i])
+        for entry in range(starts[i], starts[i + 1]):
+            terms += abs(w * slopes[entry] * x[columns[entry]])
+            if columns[entry] == i:
+                damping[i] = max(1.0, abs(1 - w * slopes[entry]))
+        rounding[i] = 2e-15 * terms / damping[i]
+    for i in range(len(x)):
+        # A compartment inherits the rounding of those that drive it, which shows if they are about 0.
+        inherited = 0.0
+        for entry in range(starts[i], starts[i + 1]):
+            if columns[entry] != i:
+                inherited += abs(weight[i % len(weight)] * slopes[entry]) * rounding[columns[entry]]
+        size[i] = tol * abs(x[i]) + rounding[i] + inherited / damping[i] + (1e-17 * peak[i] + 1e-300)
 
 
 @compiled
@@ -25,6 +63,11 @@ def _iterate(
     registers: Array,
     slope_code: Indices,
     slope_registers: Array,
+    starts: Indices,
+    columns: Indices,
+    plan: sparse.Plan | None,
+    factors: Array,
+    is_factored: bool,
     t: float,
     history: Array,
     weight: Array,
@@ -32,37 +75,37 @@ def _iterate(
     peak: Array,
     x: Array,
 ) -> bool:
+    """Dense without a `plan`. With one, its `factors` serve for as long as each move is far shorter."""
     n = len(x)
-    f, slopes, matrix = np.empty(n), np.empty(n * n), np.empty((n, n))
+    f, slopes, pivots = np.empty(n), np.empty(len(columns)), np.empty(n, np.int64)
     size, move, check, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    pivots, rounding = np.empty(n, np.int64), np.empty(n)
+    matrix = np.empty((n, n) if plan is None else (0, 0))
     run(code, registers, t, x, f)
-    for _ in range(_MAX_ITERATIONS):
-        run(slope_code, slope_registers, t, x, slopes)
+    for iteration in range(_MAX_ITERATIONS):
+        if not (is_factored and iteration):
+            run(slope_code, slope_registers, t, x, slopes)
+        _tolerances(starts, columns, slopes, weight, tol, peak, history, x, f, size)
         for i in range(n):
-            w = weight[i % len(weight)]
-            move[i] = history[i] + w * f[i] - x[i]
-            terms = abs(history[i]) + abs(w * f[i])
-            for j in range(n):
-                matrix[i, j] = (i == j) - w * slopes[i * n + j]
-                terms += abs(w * slopes[i * n + j] * x[j])
-            rounding[i] = 2e-15 * terms / max(1.0, abs(matrix[i, i]))
-            trial[i] = abs(x[i]) + abs(move[i])
-        for i in range(n):
-            # A compartment inherits the rounding of those that drive it, which shows if they are about 0.
-            inherited = 0.0
-            for j in range(n):
-                inherited += abs(matrix[i, j]) * rounding[j] if j != i else 0.0
-            size[i] = tol * abs(x[i]) + rounding[i] + inherited / max(1.0, abs(matrix[i, i]))
-            size[i] += 1e-17 * peak[i] + 1e-300
-        factor(matrix, pivots, trial)
-        substitute(matrix, pivots, move)
-        distance, converged = 0.0, True
+            move[i] = history[i] + weight[i % len(weight)] * f[i] - x[i]
+        if plan is None:
+            matrix.fill(0.0)
+            for i in range(n):
+                trial[i] = abs(x[i]) + abs(move[i])
+                for entry in range(starts[i], starts[i + 1]):
+                    matrix[i, columns[entry]] = (i == columns[entry]) - weight[i % len(weight)] * slopes[
+                        entry
+                    ]
+            factor(matrix, pivots, trial)
+            substitute(matrix, pivots, move)
+        else:
+            if not is_factored:
+                sparse.factor(plan, slopes, weight, factors)
+            sparse.substitute(plan, factors, move)
+        distance, excess = 0.0, 0.0
         for i in range(n):
             if not math.isfinite(move[i]):
                 return False
-            converged = converged and abs(move[i]) <= size[i]
-            distance = max(distance, abs(move[i]))
+            distance, excess = max(distance, abs(move[i])), max(excess, abs(move[i]) / size[i])
         # Shorten the move until the next one would be no longer, which needs no scaling of the residual.
         share = 1.0
         for _ in range(_MAX_HALVINGS):
@@ -71,49 +114,76 @@ def _iterate(
             run(code, registers, t, trial, f)
             for i in range(n):
                 check[i] = history[i] + weight[i % len(weight)] * f[i] - trial[i]
-            substitute(matrix, pivots, check)
-            shorter = True
+            if plan is None:
+                substitute(matrix, pivots, check)
+            else:
+                sparse.substitute(plan, factors, check)
+            shorter, left = True, 0.0
             for i in range(n):
                 shorter = shorter and abs(check[i]) <= max(distance * (1 - share / 4), size[i])
+                left = max(left, abs(check[i]) / size[i])
             if shorter:
                 break
+            if is_factored and not iteration:
+                return False
             share /= 2
         for i in range(n):
             x[i] = trial[i]
-        if converged and shorter:
+        if excess <= 1 and shorter and (left <= 1 or not is_factored):
             for i in range(n):
                 peak[i] = max(peak[i], abs(x[i]))
             return True
+        is_factored = plan is not None and share == 1 and left < _QUICK * excess
     return False
 
 
-def newton_root(
-    rates: Rates, t: float, tol: float, peak: Array, history: Array, weight: Array, guess: Array
-) -> Array:
-    """The root of `x = history + weight·f(t, x)` near `guess`; `weight` is one number or one each.
+class Newton:
+    """Solves one step at a time. Nothing matters below the rounding of a compartment's `peak`."""
 
-    `peak` holds each compartment's largest size so far, below whose rounding nothing matters. It is updated.
-    """
-    x, values, slopes = guess.copy(), rates.values, rates.slopes
-    if not _iterate(
-        values.code, values.registers, slopes.code, slopes.registers, t, history, weight, tol, peak, x
-    ):
+    def __init__(self, tol: float, peak: Array) -> None:
+        self._tol, self._peak = tol, np.abs(peak)
+        self._factors, self._factored_for = np.empty(0), (0, 0.0)
+
+    def solve(self, equation: StepEquation, guess: Array) -> Array:
+        return self.root(
+            equation.rates, equation.times[0], equation.history[0], equation.weight[0], guess[0]
+        )[None]
+
+    def root(self, rates: Rates, t: float, history: Array, weight: Array, guess: Array) -> Array:
+        """The root of `x = history + weight·f(t, x)` near `guess`; `weight` is one number or one each."""
+        values, slopes, pattern = rates.values, rates.slopes, rates.structure.slopes
+        plan = None
+        attempts: tuple[bool, ...] = _FRESH
+        if len(guess) > MOST_PIVOTED:
+            plan, wanted = sparse.plan_for(pattern), (id(pattern), weight[0])
+            if wanted == self._factored_for:
+                attempts = _OLD_THEN_FRESH
+            else:
+                self._factors, self._factored_for = np.empty(len(plan.columns)), wanted
+        for is_factored in attempts:
+            x = guess.copy()
+            if _iterate(
+                values.code,
+                values.registers,
+                slopes.code,
+                slopes.registers,
+                pattern.starts,
+                pattern.columns,
+                plan,
+                self._factors,
+                is_factored,
+                t,
+                history,
+                weight,
+                self._tol,
+                self._peak,
+                x,
+            ):
+                return x
         raise NotConverged(
             "Newton's method found no root. Use a smaller --step, or --method adaptive to see whether the "
             "model blows up or its rates become undefined there."
         )
-    return x
-
-
-class Newton:
-    """Solves one step at a time."""
-
-    def __init__(self, tol: float, initial: Array) -> None:
-        self._tol, self._peak = tol, np.abs(initial)
-
-    def solve(self, equation: StepEquation, guess: Array) -> Array:
-        t, history, weight = equation.times[0], equation.history[0], equation.weight[0]
-        return newton_root(equation.rates, t, self._tol, self._peak, history, weight, guess[0])[None]
 
 
 def solve_implicit(problem: Problem, settings: Settings, record: Record) -> None:

@@ -14,6 +14,7 @@ from qzombie.fractional.record import Record
 from qzombie.models.landmarks import landmarks
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
+from qzombie.parts.methods import MOST_DENSE
 
 
 def solve_ode(problem: Problem, settings: Settings, record: Record) -> None:
@@ -39,7 +40,7 @@ def _solve(problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
                     (low, high),
                     x,
                     "Radau",
-                    jac=rates.jacobian,
+                    jac=rates.sparse_jacobian if len(x) > MOST_DENSE else rates.jacobian,
                     rtol=tol,
                     atol=np.where(is_deep & (x != 0), DEEP_SMALLEST, floor),
                     dense_output=True,

@@ -6,9 +6,10 @@ So the amplification is taken from the Jacobian of those compartments.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qzombie.classical.radau import NODES, STAGES
 from qzombie.common.arrays import Array, Indices, Mask
@@ -27,6 +28,7 @@ _NEGLIGIBLE, _WORTH_RESOLVING, _UNSETTLING, _RUINOUS = 0.1, 2.0, 3.0, 7.0
 # A compartment rests if it moves by fewer tolerances than this in a step.
 _RESTING_TOLERANCES = 10
 _MIDDLE = STAGES // 2
+_MOST_EIGENVALUES = 24
 
 
 class TroughMatters(Exception):
@@ -53,9 +55,9 @@ class Steps(NamedTuple):
     def lengths(self) -> Array:
         return self.spans[:, 1] - self.spans[:, 0]
 
-    def jacobians(self, rows: Indices) -> Array:
+    def slopes(self, rows: Indices) -> Array:
         times = self.spans[rows, 0] + NODES[_MIDDLE] * self.lengths[rows]
-        found = self.rates.jacobians(times, self.values[rows, 1 + _MIDDLE])
+        found = self.rates.slopes(times, self.values[rows, 1 + _MIDDLE])
         return np.nan_to_num(found, copy=False, posinf=0.0, neginf=0.0)
 
 
@@ -65,10 +67,13 @@ class Trouble(NamedTuple):
 
 
 class _Gain:
-    """The logarithm of the factor by which an error in some compartments has grown since it was made."""
+    """The logarithm of the factor by which an error in some compartments has grown since it was made.
 
-    def __init__(self, operators: set[Operator]) -> None:
-        self._operators, self._value = operators, 0.0
+    Among many compartments it is an upper bound if it `is_cautious`, and else their own growth alone.
+    """
+
+    def __init__(self, operators: set[Operator], is_cautious: bool) -> None:
+        self._operators, self._is_cautious, self._value = operators, is_cautious, 0.0
 
     def after(self, steps: Steps, among: Mask) -> Array:
         """At the end of each step. `among` marks the compartments, step by step."""
@@ -76,20 +81,26 @@ class _Gain:
         if not rows.size:
             return changes + self._value
         kept, lengths = among[rows], steps.lengths[rows]
-        blocks = steps.jacobians(rows) * (kept[:, :, None] & kept[:, None, :])
-        diagonal, sums = blocks.diagonal(axis1=1, axis2=2), np.abs(blocks).sum(axis=1)
+        pattern, members = steps.rates.structure.slopes, np.flatnonzero(kept.any(axis=0))
+        slopes = steps.slopes(rows) * (kept[:, pattern.rows] & kept[:, pattern.columns])
+        diagonal, sums = slopes[:, pattern.diagonal], pattern.column_sums(np.abs(slopes))
         gershgorin = np.where(kept, sums + 2 * np.minimum(diagonal, 0), -np.inf).max(axis=1, keepdims=True)
         changes[rows] = lengths * self._fastest(gershgorin)
-        if np.maximum(changes, 0).sum() > _NEGLIGIBLE:
+        if len(members) > _MOST_EIGENVALUES:
+            if not self._is_cautious:
+                changes[rows] = lengths * self._fastest(
+                    np.where(kept, diagonal, -np.inf).max(axis=1, keepdims=True)
+                )
+        elif np.maximum(changes, 0).sum() > _NEGLIGIBLE:
             # The other compartments get a decay faster than any of these, so that they never count.
-            others = (~kept * sums.max(axis=1, keepdims=True))[:, :, None] * np.eye(kept.shape[1])
-            changes[rows] = lengths * self._fastest(np.linalg.eigvals(blocks - others))
+            slopes[:, pattern.diagonal] -= ~kept * sums.max(axis=1, keepdims=True)
+            changes[rows] = lengths * self._fastest(np.linalg.eigvals(pattern.block(slopes, members)))
         totals = self._value + np.cumsum(changes)
         gains = totals - np.minimum.accumulate(np.minimum(totals, 0))
         self._value = float(gains[-1])
         return gains
 
-    def _fastest(self, eigenvalues: Array) -> Array:
+    def _fastest(self, eigenvalues: NDArray[Any]) -> Array:
         values = eigenvalues.astype(complex)
         return np.max([growth_rates(values, each).max(axis=1) for each in self._operators], axis=0)
 
@@ -98,8 +109,9 @@ class TroughWatch:
     """Sees the steps of one run, in order."""
 
     def __init__(self, operators: tuple[Operator, ...], initial: Array, tol: float) -> None:
-        self._tol, self._peak = tol, np.abs(initial)
-        self._sunk_gain, self._resting_gain = _Gain(set(operators)), _Gain(set(operators))
+        self._tol, self._peak, distinct = tol, np.abs(initial), set(operators)
+        self._sunk_gain, self._resting_gain = _Gain(distinct, True), _Gain(distinct, False)
+        self._began_filled = initial != 0
         self._has_sunk, self._has_moved = np.zeros((2, len(initial)), dtype=bool)
 
     def _sizes(self, steps: Steps) -> tuple[Array, Array]:
@@ -125,9 +137,9 @@ class TroughWatch:
         if (self._ever(sunk) & (sizes > 10 * floors)).any():
             return True
         rows = np.flatnonzero(sunk.any(axis=1))
-        slopes = np.abs(steps.jacobians(rows))
-        pushes = (slopes @ (sunk * floors)[rows, :, None])[:, :, 0]
-        duration = 1 / (1 / steps.lengths[rows, None] + slopes.diagonal(axis1=1, axis2=2))
+        pattern, slopes = steps.rates.structure.slopes, np.abs(steps.slopes(rows))
+        pushes = pattern.row_sums(slopes * (sunk * floors)[rows][:, pattern.columns])
+        duration = 1 / (1 / steps.lengths[rows, None] + slopes[:, pattern.diagonal])
         if (~sunk[rows] & (sizes[rows] > 0) & (pushes * duration > 100 * sizes[rows])).any():
             return True
         return bool(self._sunk_gain.after(steps, unresolved).max() > _WORTH_RESOLVING)
@@ -135,7 +147,8 @@ class TroughWatch:
     def lost(self, steps: Steps, floor: Array) -> Trouble | None:
         """Where an error that was made below `floor` first outgrows its compartment."""
         sizes, peaks = self._sizes(steps)
-        below = self._ever((sizes < floor) & (peaks > 0))
+        # The cells far ahead of a wave are that low too, but they are being filled, and have not fallen.
+        below = self._ever((sizes < floor) & ((peaks > floor) | self._began_filled))
         gains = self._sunk_gain.after(steps, below)[:, None]
         excess = gains + np.log(floor) - np.log(np.maximum(sizes, USUAL_DEPTH * peaks))
         return _first(below & (gains > _WORTH_RESOLVING) & (excess > _RUINOUS))

@@ -12,8 +12,10 @@ from qzombie.common.arrays import Array, Indices, Mask
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
 from qzombie.expressions.interpreter import run
+from qzombie.fractional import sparse
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.models.rates import Rates
+from qzombie.parts.methods import MOST_DENSE
 
 # (history, weight, guess) -> root
 RootFinder = Callable[[Array, Array, Array], Array]
@@ -29,30 +31,45 @@ class NoRoot(SolverError):
 
 def occupied(rates: Rates, t: float, x: Array) -> Mask:
     """False for the compartments that are empty and stay so."""
-    feeds = rates.jacobian(t, x) != 0
+    slopes, feeds = rates.structure.slopes, rates.slopes_at(t, x) != 0
     found = (x != 0) | (rates(t, x) != 0)
-    while (reached := found | feeds[:, found].any(axis=1)).sum() > found.sum():
-        found = reached
+    while not found[reached := slopes.rows[feeds & found[slopes.columns]]].all():
+        found[reached] = True
     return found
 
 
+def growth_bound(rates: Rates, t: float, x: Array, weight: Array) -> float:
+    """No eigenvalue of weight·∂f/∂x has a larger real part, by Gershgorin's discs."""
+    slopes = rates.structure.slopes
+    values = rates.slopes_at(t, x) * (weight[slopes.rows] if len(weight) > 1 else weight)
+    sizes = np.abs(values)
+    sizes[slopes.diagonal] = values[slopes.diagonal]
+    return float(np.minimum(slopes.row_sums(sizes).max(), slopes.column_sums(sizes).max()))
+
+
 def weighted_spectrum(rates: Rates, t: float, x: Array, weight: Array | float) -> Array:
-    """The eigenvalues of weight·∂f/∂x on the occupied compartments: an empty one cannot grow."""
-    matrix = np.reshape(weight, (-1, 1)) * rates.jacobian(t, x)
-    if not x.all():
-        kept = occupied(rates, t, x)
-        matrix = matrix[np.ix_(kept, kept)]
+    """The eigenvalues of weight·∂f/∂x on the occupied compartments: an empty one cannot grow.
+
+    In a large model the diagonal stands in for them. It only sets strides, since the pivots judge each root.
+    """
+    kept = slice(None) if x.all() else occupied(rates, t, x)
+    if len(x) > MOST_DENSE:
+        values = weight * rates.slopes_at(t, x)[rates.structure.slopes.diagonal]
+        return np.nan_to_num(values[kept], posinf=0.0, neginf=0.0)
+    matrix = (np.reshape(weight, (-1, 1)) * rates.jacobian(t, x))[kept][:, kept]
     return np.linalg.eigvals(np.nan_to_num(matrix, posinf=0.0, neginf=0.0))
 
 
 @compiled
-def _pivots_positive(code: Indices, registers: Array, t: float, x: Array, weight: Array) -> bool:
-    n = len(x)
-    matrix = np.empty(n * n)
-    run(code, registers, t, x, matrix)
-    for i in range(n):
-        for j in range(n):
-            matrix[i * n + j] = (i == j) - weight[i % len(weight)] * matrix[i * n + j]
+def _pivots_positive(
+    code: Indices, registers: Array, rows: Indices, columns: Indices, t: float, x: Array, weight: Array
+) -> bool:
+    n, slopes = len(x), np.empty(len(rows))
+    matrix = np.zeros(n * n)
+    run(code, registers, t, x, slopes)
+    for entry in range(len(rows)):
+        i, j = rows[entry], columns[entry]
+        matrix[i * n + j] = (i == j) - weight[i % len(weight)] * slopes[entry]
     for k in range(n):
         if not matrix[k * n + k] > 0:
             return False
@@ -64,9 +81,21 @@ def _pivots_positive(code: Indices, registers: Array, t: float, x: Array, weight
     return True
 
 
+def _sparse_pivots_positive(rates: Rates, t: float, x: Array, weight: Array) -> bool:
+    if growth_bound(rates, t, x, weight) < 1:
+        return True
+    plan = sparse.plan_for(rates.structure.slopes)
+    factors = np.empty(len(plan.columns))
+    sparse.factor(plan, rates.slopes_at(t, x), weight if x.all() else weight * occupied(rates, t, x), factors)
+    return bool((factors[plan.pivots] > 0).all())
+
+
 def on_branch(rates: Rates, t: float, x: Array, weight: Array) -> bool:
+    if len(x) > MOST_DENSE:
+        return _sparse_pivots_positive(rates, t, x, weight)
     # Elimination is much cheaper than eigenvalues, and nearly always settles it.
-    if _pivots_positive(rates.slopes.code, rates.slopes.registers, t, x, weight):
+    program, slopes = rates.slopes, rates.structure.slopes
+    if _pivots_positive(program.code, program.registers, slopes.rows, slopes.columns, t, x, weight):
         return True
     spectrum = weighted_spectrum(rates, t, x, weight)
     return not np.any((spectrum.real >= 1) & (np.abs(spectrum.imag) <= 1e-6 * spectrum.real))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Problem:
     @property
     def end(self) -> float:
         return float(self.times[-1])
+
+    @cached_property
+    def has_one_order(self) -> bool:
+        return len(set(self.operators)) == 1
 
     @property
     def operator(self) -> Operator:
@@ -56,7 +61,7 @@ def make_problem(scenario: Scenario, order: Order) -> Problem:
 
 
 def _check_start(problem: Problem) -> None:
-    for segment in problem.segments if len(set(problem.operators)) > 1 else ():
+    for segment in () if problem.has_one_order else problem.segments:
         if any(name == "order" for _, name in segment.rates.values.constants):
             raise InputError("the rates use `order`, but the compartments' orders differ. Use a parameter.")
     for name, rate in zip(problem.names, problem.segments[0].rates(0.0, problem.initial), strict=True):

@@ -3,8 +3,8 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
-from typing import Self
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,11 @@ class Rates:
         self.structure = structure
         self.constants = {**parameters, "pi": math.pi, "order": order, EARLIEST: -math.inf, LATEST: math.inf}
         self.values = self.program(structure.rates)
-        self.slopes = self.program(structure.jacobian)
+
+    @cached_property
+    def slopes(self) -> Program:
+        """The entries of `structure.slopes`."""
+        return self.program(self.structure.slopes.nodes)
 
     def program(self, nodes: Sequence[int]) -> Program:
         """A function for any nodes of the model's graph."""
@@ -43,7 +47,8 @@ class Rates:
             return self
         other = copy.copy(self)
         other.constants = {**self.constants, EARLIEST: earliest, LATEST: latest}
-        other.values, other.slopes = self.values.bound(other.constants), self.slopes.bound(other.constants)
+        other.values = self.values.bound(other.constants)
+        vars(other).pop("slopes", None)
         return other
 
     def __call__(self, t: float, x: ArrayLike) -> Array:
@@ -52,10 +57,17 @@ class Rates:
         return result
 
     def jacobian(self, t: float, x: ArrayLike) -> Array:
-        return self.jacobians(np.array([t], dtype=float), np.array([x], dtype=float))[0]
+        return self.structure.slopes.dense(self.slopes_at(t, x))
+
+    def sparse_jacobian(self, t: float, x: ArrayLike) -> Any:
+        """As a CSR array of SciPy's."""
+        return self.structure.slopes.sparse(self.slopes_at(t, x))
+
+    def slopes_at(self, t: float, x: ArrayLike) -> Array:
+        return self.slopes(np.array([t], dtype=float), np.array([x], dtype=float))[0]
 
     def jacobians(self, times: Array, states: Array) -> Array:
-        return self.slopes(times, states).reshape(len(states), self.values.width, self.values.width)
+        return self.structure.slopes.dense(self.slopes(times, states))
 
     def degrees(self) -> list[float]:
         """Each rate's degree as a polynomial in the state; infinite if it is none."""
@@ -63,9 +75,7 @@ class Rates:
 
     def first_undefined_power(self, times: Array, states: Array, slack: float) -> float | None:
         """When a fractional power first meets a base more negative than `slack` times that base's peak."""
-        graph = self.structure.graph
-        nodes = [graph.nodes[i] for i in graph.needed(self.structure.rates)]
-        pairs = [i for node in nodes if node.operation == "soft_pow" for i in node.arguments]
+        pairs = self.structure.bases_and_exponents
         if not pairs or not len(times):
             return None
         values = self.program(pairs)(times, states)

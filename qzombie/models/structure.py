@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.expressions.graph import SWITCHES, Graph, Node
 from qzombie.expressions.parser import BUILT_IN_NAMES, NAME, Expression, names_in, parse
 from qzombie.models.series import TimeSeries
+from qzombie.models.slopes import Slopes
 from qzombie.models.strata import Places, Strata, family_of, pattern_of
 from qzombie.models.unrolling import unrolled, unrolled_length
 
@@ -185,6 +188,12 @@ class Structure:
         return [i for i in self.graph.needed(self.rates) if self.graph.nodes[i].operation in SWITCHES]
 
     @cached_property
+    def bases_and_exponents(self) -> list[int]:
+        """In turn, of each power of the state in the rates."""
+        nodes = (self.graph.nodes[i] for i in self.graph.needed(self.rates))
+        return [i for node in nodes if node.operation == "soft_pow" for i in node.arguments]
+
+    @cached_property
     def switches_in_time(self) -> list[int]:
         return [i for i in self.switches if self.graph.on_time[i] and not self.graph.on_state[i]]
 
@@ -212,9 +221,15 @@ class Structure:
 
     @cached_property
     def jacobian(self) -> list[int]:
-        """The nodes of ∂f_i/∂x_j, row by row."""
-        rows = self.graph.gradients(self.rates, self.compartments)
-        return [row.get(j, self.graph.zero) for row in rows for j in range(len(rows))]
+        """The nodes of all ∂f_i/∂x_j, row by row. For small models."""
+        slopes = self.slopes
+        nodes = np.full((slopes.size, slopes.size), self.graph.zero)
+        nodes[slopes.rows, slopes.columns] = slopes.nodes
+        return list(nodes.ravel().tolist())
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes(self.graph, self.rates, self.compartments)
 
 
 def require_few_compartments(count: int) -> None:

@@ -10,7 +10,7 @@ from qzombie.analysis.disease_free import disease_free_state
 from qzombie.analysis.reproduction import next_generation_matrices, spectral_radius
 from qzombie.analysis.response import varied
 from qzombie.analysis.roles import find_roles
-from qzombie.classical.newton import newton_root
+from qzombie.classical.newton import Newton
 from qzombie.common.arrays import Array
 from qzombie.fractional.special import mittag_leffler
 from qzombie.models.scenario import Scenario
@@ -27,7 +27,7 @@ def equation_8_first_step(scenario: Scenario, order: float) -> Array:
     now, before = equation_8_weights(order, scenario.step, 2)
     start = np.array(scenario.initial)
     history, rates = -before / now * start, scenario.model.rates(order)
-    return newton_root(rates, scenario.step, 1e-12, np.abs(start), history, np.array([1 / now]), history)
+    return Newton(1e-12, start).root(rates, scenario.step, history, np.array([1 / now]), history)
 
 
 def derivative_of_own_integral(order: float, scale: float, power: float) -> float:

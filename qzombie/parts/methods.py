@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from qzombie.parts.table import Deferred, Table
 
+# The most compartments for whatever needs the Jacobian's eigenvalues, or all of it, at each step.
+MOST_DENSE = 128
+
 
 class Orders(Enum):
     """The orders that a method can take."""
@@ -29,6 +32,7 @@ class Method(NamedTuple):
     tolerance: float | None = None
     check: Callable[..., Any] | None = None
     solver_reference: str | None = None
+    is_for_small_models: bool = False
 
     @property
     def uses_circuits(self) -> bool:
@@ -66,14 +70,15 @@ METHODS = Table(
     ),
     Method("implicit", Deferred("classical.newton:solve_implicit"), settings=("scheme",), tolerance=1e-12),
     Method("adaptive", Deferred("classical.adaptive:solve_adaptive"), Orders.BY_COMPARTMENT, tolerance=1e-8),
-    Method("pece", Deferred("classical.explicit:solve_pece")),
+    Method("pece", Deferred("classical.explicit:solve_pece"), is_for_small_models=True),
     Method(
         "hatm",
         Deferred("classical.hatm:solve_hatm"),
         settings=("hbar", "terms"),
         tolerance=1e-4,
         check=Deferred("classical.hatm:require_polynomial"),
+        is_for_small_models=True,
     ),
-    Method("euler", Deferred("classical.explicit:solve_euler"), Orders.ONE),
+    Method("euler", Deferred("classical.explicit:solve_euler"), Orders.ONE, is_for_small_models=True),
     Method("ode", Deferred("classical.ode:solve_ode"), Orders.ONE, tolerance=1e-8),
 )

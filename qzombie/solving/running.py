@@ -10,7 +10,7 @@ import numpy as np
 from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
-from qzombie.parts.methods import REFERENCE, Orders
+from qzombie.parts.methods import MOST_DENSE, REFERENCE, Orders
 from qzombie.parts.table import loaded
 from qzombie.results.orders import Order
 from qzombie.results.statistics import CONVERGED
@@ -38,6 +38,14 @@ def checked_problem(scenario: Scenario, order: Order) -> Problem:
         raise InputError(
             f"method {method.name} solves ordinary equations, and the order is {order:g}. "
             f"Add --order 1, or use --method {REFERENCE}."
+        )
+    if (count := len(scenario.names)) > MOST_DENSE and (
+        method.is_for_small_models or isinstance(order, tuple)
+    ):
+        what = f"method {method.name} takes" if method.is_for_small_models else "orders by compartment take"
+        raise InputError(
+            f"{what} at most {MOST_DENSE} compartments, and there are {count:,}. "
+            f"Use --method {REFERENCE} or implicit, with one order."
         )
     problem = make_problem(scenario, order)
     if method.check:

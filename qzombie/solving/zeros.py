@@ -36,11 +36,15 @@ def zero_throughout(problem: Problem, y: Array, tol: float = _CANCELLED) -> Mask
         return peaks == 0
     rows = np.unique(np.linspace(1, len(y) - 1, _SAMPLED_ROWS).astype(int))
     samples = [(_rates_at(problem, t), t, x) for t, x in zip(problem.times[rows], y[rows], strict=True)]
-    slopes = np.abs([rates.jacobian(t, x) for rates, t, x in samples]) * (1 - np.eye(len(peaks)))
+    slopes = [(rates.structure.slopes, np.abs(rates.slopes_at(t, x))) for rates, t, x in samples]
+    for pattern, sizes in slopes:
+        sizes[pattern.diagonal] = 0.0
     while True:
         # All that a zero compartment holds is error, and it passes that on.
         errors = np.where(zero, 10 * peaks, tol * np.abs(y[rows]))
-        noise = (slopes @ errors[:, :, None]).max(axis=0)[:, 0]
+        noise = np.max(
+            [p.row_sums(sizes * e[p.columns]) for (p, sizes), e in zip(slopes, errors, strict=True)], 0
+        )
         net = np.abs([rates(t, np.where(zero, 0.0, x)) for rates, t, x in samples]).max(axis=0)
         confirmed = zero & (net <= noise) & (peaks <= reach * noise)
         if (confirmed == zero).all():
