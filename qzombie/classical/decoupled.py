@@ -24,14 +24,14 @@ _NEWTON_SHARE = 1e-2  # of the tolerance
 # Factors serve for steps within this ratio of their own.
 _NEARLY = 1.3
 # The entries of Workspace.memo.
-FACTORED_STEP, WASTED, BEST_ITERATIONS, FACTORIZATIONS = range(4)
+FACTORED_STEP, WASTED, BEST_ITERATIONS = range(3)
 
 
 class Workspace(NamedTuple):
     """`into` takes the stages to the eigenvectors' real and imaginary parts, and `back` returns them.
 
-    The `factors` are those of a recent step. They are renewed once the iterations that they have wasted cost
-    as much, which is `price` iterations.
+    The `factors` are of a recent step's slopes, `factored`. They are renewed once the iterations that they
+    have wasted cost as much, which is `price` iterations.
     """
 
     plan: sparse.Plan
@@ -39,6 +39,7 @@ class Workspace(NamedTuple):
     into: Array
     back: Array
     factors: sparse.Numbers
+    factored: Array
     price: float
     memo: Array
     lanes: Array
@@ -56,8 +57,9 @@ def workspace(slopes: Slopes, system: System) -> Workspace:
         np.vstack((into.real, into.imag)),
         np.hstack((back.real, -back.imag)),
         np.empty((_SHIFTS, entries), dtype=complex),
+        np.zeros(len(slopes.nodes)),
         (plan.work + 2 * entries) / (entries + 8 * slopes.size),
-        np.zeros(4),
+        np.zeros(3),
         np.repeat(system.registers[:, None], LANES, axis=1),
     )
 
@@ -93,8 +95,13 @@ def solve_decoupled(
                 shift = np.full(1, system.a[0] + local * work.shifts[m])
                 sparse.factor(work.plan, slopes, shift, work.factors[m])
             memo[FACTORED_STEP], memo[WASTED] = h, 0.0
-            memo[FACTORIZATIONS] += 1
+            for entry in range(len(slopes)):
+                work.factored[entry] = slopes[entry]
         iterations = _iterate(system, state, work, t, h, weight, history, x, f, noise)
+        for j in (0, STAGES - 1):
+            run(system.slope_code, system.slope_registers, t + h * NODES[j], x[j], slopes)
+            if sparse.overdamps(work.factored, slopes, system.diagonal, weight[middle, middle : middle + 1]):
+                iterations = 0
         if is_fresh:
             memo[BEST_ITERATIONS] = iterations
         memo[WASTED] += max(1.0, iterations - memo[BEST_ITERATIONS])

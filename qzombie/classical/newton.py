@@ -65,8 +65,10 @@ def _iterate(
     slope_registers: Array,
     starts: Indices,
     columns: Indices,
+    diagonal: Indices,
     plan: sparse.Plan | None,
     factors: Array,
+    factored: Array,
     is_factored: bool,
     t: float,
     history: Array,
@@ -75,15 +77,14 @@ def _iterate(
     peak: Array,
     x: Array,
 ) -> bool:
-    """Dense without a `plan`. With one, its `factors` serve for as long as each move is far shorter."""
+    """Without a `plan` it is dense. With one, the `factors` of the slopes `factored` may serve again."""
     n = len(x)
     f, slopes, pivots = np.empty(n), np.empty(len(columns)), np.empty(n, np.int64)
     size, move, check, trial = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     matrix = np.empty((n, n) if plan is None else (0, 0))
     run(code, registers, t, x, f)
     for iteration in range(_MAX_ITERATIONS):
-        if not (is_factored and iteration):
-            run(slope_code, slope_registers, t, x, slopes)
+        run(slope_code, slope_registers, t, x, slopes)
         _tolerances(starts, columns, slopes, weight, tol, peak, history, x, f, size)
         for i in range(n):
             move[i] = history[i] + weight[i % len(weight)] * f[i] - x[i]
@@ -98,8 +99,11 @@ def _iterate(
             factor(matrix, pivots, trial)
             substitute(matrix, pivots, move)
         else:
+            is_factored = is_factored and not sparse.overdamps(factored, slopes, diagonal, weight)
             if not is_factored:
                 sparse.factor(plan, slopes, weight, factors)
+                for entry in range(len(slopes)):
+                    factored[entry] = slopes[entry]
             sparse.substitute(plan, factors, move)
         distance, excess = 0.0, 0.0
         for i in range(n):
@@ -142,7 +146,8 @@ class Newton:
 
     def __init__(self, tol: float, peak: Array) -> None:
         self._tol, self._peak = tol, np.abs(peak)
-        self._factors, self._factored_for = np.empty(0), (0, 0.0)
+        self._factors = self._factored = np.empty(0)
+        self._factored_for = (0, 0.0)
 
     def solve(self, equation: StepEquation, guess: Array) -> Array:
         return self.root(
@@ -159,7 +164,8 @@ class Newton:
             if wanted == self._factored_for:
                 attempts = _OLD_THEN_FRESH
             else:
-                self._factors, self._factored_for = np.empty(len(plan.columns)), wanted
+                self._factors, self._factored = np.zeros(len(plan.columns)), np.zeros(len(pattern.nodes))
+                self._factored_for = wanted
         for is_factored in attempts:
             x = guess.copy()
             if _iterate(
@@ -169,8 +175,10 @@ class Newton:
                 slopes.registers,
                 pattern.starts,
                 pattern.columns,
+                pattern.diagonal,
                 plan,
                 self._factors,
+                self._factored,
                 is_factored,
                 t,
                 history,

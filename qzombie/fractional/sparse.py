@@ -17,6 +17,7 @@ from qzombie.common.errors import InputError
 from qzombie.models.slopes import Slopes
 
 MAX_WORK = 300_000_000
+_OVERDAMPED = 3.0
 
 # Real or complex.
 Numbers = NDArray[Any]
@@ -107,6 +108,16 @@ def factor(plan: Plan, slopes: Array, weight: Numbers, factors: Numbers) -> None
         row[i] = 1 / row[i] if row[i] != 0 else np.nan
         for entry in range(starts[i], starts[i + 1]):
             factors[entry] = row[columns[entry]]
+
+
+@compiled
+def overdamps(factored: Array, slopes: Array, diagonal: Indices, weight: Array) -> bool:
+    """Whether factors of the slopes `factored` would shrink a move so much that it passes for converged."""
+    for i in range(len(diagonal)):
+        w = weight[i % len(weight)]
+        if 1 + abs(w * factored[diagonal[i]]) > _OVERDAMPED * (1 + abs(w * slopes[diagonal[i]])):
+            return True
+    return False
 
 
 @compiled
