@@ -19,7 +19,7 @@ MAX_BYTES = 50_000_000
 MAX_ROWS = 1_000_000
 _HEADER_WITHIN = 200
 # Not a spreadsheet's #REF! or ####, which stand in for a value.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")
 _CODE_PAGES = (
     "cp1252",
     "cp1250",
@@ -99,24 +99,29 @@ def read_grid(
     is_header: HeaderTest = has_several,
 ) -> Grid:
     """The header is the first row with all `columns` that `is_header`. The `texts` tell the code page."""
-    data = read_bytes(path, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or an encrypted one. Save it as .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data := read_bytes(path, MAX_BYTES)):
         return _from_workbook(data, columns, sheet, is_header)
-    text = (
-        re.sub(r"\r+\n|\r", "\n", _decoded(data, [*columns, *texts], encoding))
-        .replace("\ufeff", "")
-        .rstrip("\x1a")
-    )
-    if "\0" in text:
-        raise InputError("this is not a text file or a workbook. Save the data as CSV, TSV or xlsx.")
-    heads = {mark: list(islice(_split(text, mark), _HEADER_WITHIN)) for mark in ",;\t| "}
+    text = text_of(data, [*columns, *texts], encoding)
+    heads = {mark: list(islice(split_rows(text, mark), _HEADER_WITHIN)) for mark in ",;\t| "}
     for mark, head in heads.items():
         if (at := _header_at(head, columns, is_header)) is not None:
-            return _grid(list(islice(_split(text, mark), at, MAX_ROWS + at + 2)), mark)
+            return _grid(list(islice(split_rows(text, mark), at, MAX_ROWS + at + 2)), mark)
     del heads[" "]
     raise _no_header(heads.values(), columns)
+
+
+def is_workbook(data: bytes) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or an encrypted one. Save it as .xlsx or CSV.")
+    return data.startswith(b"PK\x03\x04")
+
+
+def text_of(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
+    """With \\n line ends. The names that are `wanted` tell the code page."""
+    text = re.sub(r"\r+\n|\r", "\n", _decoded(data, wanted, encoding)).replace("\ufeff", "").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("this is not a text file or a workbook. Save the data as CSV, TSV or xlsx.")
+    return text
 
 
 def _decoded(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
@@ -128,14 +133,16 @@ def _decoded(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
                 f"--encoding {shown(encoding)} does not fit ({error}). Try cp1252 or utf-8."
             ) from None
     # Numbers and dates read the same in every code page, so the one that spells the names asked for will do.
+    names, spelt = {folded(name) for name in wanted if not name.isascii()}, {}
     for page in _CODE_PAGES:
-        text = data.decode(page, errors="replace")
-        if all(name.isascii() or folded(name) in text.casefold() for name in wanted):
-            return text
-    return data.decode("cp1252", errors="replace")
+        text = data.decode(page, errors="replace").casefold()
+        spelt[page] = sum(name in text for name in names)
+        if spelt[page] == len(names):
+            break
+    return data.decode(max(spelt, key=spelt.__getitem__), errors="replace")
 
 
-def _split(text: str, mark: str) -> Iterator[Row]:
+def split_rows(text: str, mark: str) -> Iterator[Row]:
     reader = csv.reader(
         map(str.strip, io.StringIO(text)) if mark == " " else io.StringIO(text),
         delimiter=mark,
@@ -185,7 +192,7 @@ def _grid(rows: Sequence[Row], separator: str | None) -> Grid:
     kept = []
     for line, cells in rows[1:]:
         filled = [i for i, cell in enumerate(cells) if cell not in (None, "")]
-        if not filled or cells == rows[0][1] or _COMMENT.match(str(cells[0])):
+        if not filled or cells == rows[0][1] or COMMENT.match(str(cells[0])):
             continue
         shifted = (
             separator and filled[-1] >= len(header) and any(str(cell)[:1].isdigit() for cell in cells[:2])
@@ -201,7 +208,8 @@ def _grid(rows: Sequence[Row], separator: str | None) -> Grid:
     return Grid(header, kept, separator)
 
 
-def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None, is_header: HeaderTest) -> Grid:
+def sheets_of(data: bytes, sheet: str | None) -> dict[str, list[Row]]:
+    """All of a workbook's, or the one asked for."""
     import openpyxl
 
     sheets = {}
@@ -225,6 +233,11 @@ def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None, is_he
         if not (chosen := {title: rows for title, rows in sheets.items() if folded(title) == folded(sheet)}):
             raise unknown("sheet", sheet, sheets)
         sheets = chosen
+    return sheets
+
+
+def _from_workbook(data: bytes, columns: Sequence[str], sheet: str | None, is_header: HeaderTest) -> Grid:
+    sheets = sheets_of(data, sheet)
     found = {
         title: at
         for title, rows in sheets.items()

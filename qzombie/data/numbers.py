@@ -58,8 +58,13 @@ def is_number(cell: object) -> bool:
     return any(parse_number(cell, mark) is not None for mark in MARKS)
 
 
-def decimal_mark(cells: Sequence[object], others: Iterable[object], separator: str | None) -> str:
-    """The mark of a column, from its own cells if they tell, then from the `others` in the table."""
+def decimal_mark(
+    cells: Sequence[object], others: Iterable[object], separator: str | None, is_series: bool = True
+) -> str:
+    """The mark of a column, from its own cells if they tell, then from the `others` in the table.
+
+    Only in a series are neighbours expected to be of one size.
+    """
     numbers = [cell for cell in cells if is_number(cell)]
     readings = {mark: [parse_number(cell, mark) for cell in numbers] for mark in MARKS}
     failures = {mark: values.count(None) for mark, values in readings.items()}
@@ -67,7 +72,7 @@ def decimal_mark(cells: Sequence[object], others: Iterable[object], separator: s
         return min(MARKS, key=failures.__getitem__)
     # That leaves 1.234 or 1,234. Beside whole numbers such as 987, the wrong reading jumps a thousandfold.
     jumps = {mark: _jumps(values) for mark, values in readings.items()}
-    if abs(jumps["point"] - jumps["comma"]) > 4:
+    if is_series and abs(jumps["point"] - jumps["comma"]) > 4:
         return min(MARKS, key=jumps.__getitem__)
     told = {
         marks[0]

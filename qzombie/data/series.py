@@ -23,8 +23,13 @@ _DIFFERENCE = re.compile(r"diff\s*\((.+)\)", re.IGNORECASE)
 
 
 def read_series(
-    source: Any, wanted: Sequence[Wanted], reading: Reading, time_unit: str | None = None
+    source: Any,
+    wanted: Sequence[Wanted],
+    reading: Reading,
+    time_unit: str | None = None,
+    keep_early: bool = False,
 ) -> Series:
+    """The rows before t = 0 are left out, unless `keep_early`."""
     reading = reading.checked()
     is_frame = hasattr(source, "columns") and hasattr(source, "to_numpy")
     if not (is_frame or isinstance(source, str | PathLike)):
@@ -40,10 +45,10 @@ def read_series(
         names = [_column_name(each.column, grid.header) for each in wanted]
         is_wide = not all(map(grid.has, names))
         grid, reading, notes = _with_a_row_for_each_time(
-            _selected(grid, reading.where), names, wanted, reading
+            selected_rows(grid, reading.where), names, wanted, reading
         )
         purpose = Purpose(time_unit, any(each.kind != "level" for each in wanted))
-        found = Table(grid, names, reading, purpose).series(wanted)
+        found = Table(grid, names, reading, purpose).series(wanted, keep_early)
         return found._replace(notes=list(dict.fromkeys([*notes, *found.notes])), is_wide=is_wide)
 
 
@@ -83,7 +88,7 @@ def _names_columns(cells: Sequence[Any]) -> bool:
     return has_several(cells) and not mostly(cells, is_number) and len(numbers) < 2
 
 
-def _selected(grid: Grid, where: Mapping[str, Sequence[Any]]) -> Grid:
+def selected_rows(grid: Grid, where: Mapping[str, Sequence[Any]]) -> Grid:
     def same(cell: object, wanted: object) -> bool:
         number = parse_number(wanted, "point")
         return folded(cell) == folded(wanted) or (

@@ -85,9 +85,9 @@ class Table:
         earlier = before[-1:] if (before + after)[:1] <= (before + after)[-1:] else after[:1]
         return any(t >= self._until for t in earlier)
 
-    def series(self, wanted: Sequence[Wanted]) -> Series:
+    def series(self, wanted: Sequence[Wanted], keep_early: bool = False) -> Series:
         t, clock = np.array(sorted(self._rows_at), dtype=float), self._timeline.clock
-        first, fitted = int(np.sum(t < 0)), int(np.sum(t <= self._until))
+        first, fitted = 0 if keep_early else int(np.sum(t < 0)), int(np.sum(t <= self._until))
         values, since = np.full((2, len(t), len(wanted)), np.nan)
         for k, (each, name) in enumerate(zip(wanted, self._names, strict=True)):
             values[:, k] = self._values(self._observed[k], t, slice(first, fitted))

@@ -209,7 +209,7 @@ def _counted(grid: Grid, column: TimeColumn, reading: Reading, purpose: Purpose)
         reading.start,
     )
     scale = DAYS_IN[own or unit] / DAYS_IN[unit]
-    unread = [name for name in ("weeks", "swapped", "language") if getattr(reading, name)]
+    unread = [name for name in ("dates", "weeks", "swapped", "language") if getattr(reading, name)]
     notes = [f"--{name} has no effect, as the time column holds plain numbers." for name in unread]
     times = [None if count is None else (count - shift) * scale for count in counts]
     return Timeline(times, clock._replace(unit=DAYS_IN[unit]), notes)

@@ -1,0 +1,188 @@
+"""How a file of values for strata is to be read, and its cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from qzombie.common import values
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.common.files import read_bytes
+from qzombie.data.grid import COMMENT, MAX_BYTES, Row, folded, is_workbook, sheets_of, split_rows, text_of
+from qzombie.data.labels import Dimension
+from qzombie.data.numbers import MARKS, decimal_mark, is_missing, is_number, parse_number
+from qzombie.data.reading import Reading
+
+MAX_CELLS = 2_000_000
+# In order of preference: a comma may be a decimal one, and a space may be anything.
+_SEPARATORS = "\t;|, "
+# No text holds this, so it leaves each line whole.
+_UNSPLIT = "\0"
+_SAMPLED = 50
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The keys beside `file`, which docs/data.md describes."""
+
+    column: str | None = None
+    labels: Sequence[str] | None = None
+    rows: str | None = None
+    missing: float | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    decimal: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def checked(self, dimensions: Sequence[Dimension]) -> Self:
+        indices = [each.index for each in dimensions]
+        labels = [self.labels] if isinstance(self.labels, str) else self.labels
+        if labels is not None:
+            with located("labels"):
+                if not isinstance(labels, list | tuple) or len(labels) not in (0, len(indices)):
+                    raise InputError(
+                        f"{shown(labels)} does not fit. Name a column for each of {', '.join(indices)}, "
+                        "or give [] to go by the file's order."
+                    )
+                labels = [values.text(each) for each in labels]
+        if self.rows is not None:
+            if len(indices) != 2 or self.names_columns:
+                raise InputError("rows: it is for a matrix, with no column, labels or where. Leave it out.")
+            if self.rows not in indices:
+                raise InputError(f"rows: {unknown('index', self.rows, indices)}")
+        if self.separator is not None and self.separator not in [*_SEPARATORS]:
+            raise InputError(
+                f'separator: {shown(self.separator)} is unknown. Give ",", ";", "|", "\\t" or " ".'
+            )
+        with located("missing"):
+            missing = None if self.missing is None else values.number(self.missing)
+        decimal = None if self.decimal is None else values.choice(self.decimal, "decimal", MARKS)
+        where = Reading(where=self.where).checked().where
+        return replace(self, labels=labels, missing=missing, decimal=decimal, where=where)
+
+    @property
+    def names_columns(self) -> list[str]:
+        """The headings that the file must have."""
+        return [*([] if self.column is None else [self.column]), *(self.labels or ()), *self.where]
+
+    @property
+    def goes_by_order(self) -> bool:
+        return self.labels is not None and not self.labels
+
+
+class Cells(NamedTuple):
+    """The rows that are not empty, up to their last filled cell. An empty cell is ""."""
+
+    rows: list[Row]
+    separator: str | None
+
+
+def filled(cells: Sequence[Any]) -> list[Any]:
+    return [cell for cell in cells if cell != ""]
+
+
+def has_number(cells: Sequence[Any]) -> bool:
+    return any(map(is_number, cells))
+
+
+def read_cells(path: Path, dimensions: Sequence[Dimension], layout: Layout) -> Cells:
+    if is_workbook(data := read_bytes(path, MAX_BYTES)):
+        rows, separator = _the_sheet(sheets_of(data, layout.sheet), layout), None
+    else:
+        wanted = [str(value) for each in layout.where.values() for value in each]
+        labels = [label for each in dimensions for label in each.labels]
+        text = text_of(data, [*layout.names_columns, *wanted, *labels], layout.encoding)
+        separator = layout.separator or _separator(text, dimensions, layout)
+        if separator != " " and text.count(separator) + text.count("\n") > MAX_CELLS:
+            raise _too_large()
+        rows = split_rows(text, separator)
+    kept, count = [], 0
+    for line, cells in rows:
+        if (count := count + len(cells)) > MAX_CELLS:
+            raise _too_large()
+        if cells := _tidied(cells, dimensions, layout):
+            kept.append((line, cells))
+    if not any(has_number(cells) for _, cells in kept):
+        raise InputError("it holds no numbers. Check the file, or give its `separator`.")
+    return Cells(kept, separator)
+
+
+def _too_large() -> InputError:
+    return InputError(f"it has more than the limit of {MAX_CELLS:,} cells. Keep only the values to read.")
+
+
+def _tidied(cells: list[Any], dimensions: Sequence[Dimension], layout: Layout) -> list[Any]:
+    """Nothing is left of a comment, unless it is a header as NumPy writes one."""
+    cells = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in cells]
+    while cells and not folded(cells[-1]):
+        cells.pop()
+    if not (cells and COMMENT.match(str(cells[0]))) or any(each.count_in(cells[:1]) for each in dimensions):
+        return cells
+    bare = [*filled([cells[0].lstrip("# ")]), *cells[1:]]
+    if layout.column is not None and folded(layout.column) in map(folded, bare):
+        return bare if layout.separator == " " or cells[0] != "#" else cells
+    names = [cell for cell in bare if not is_number(cell)]
+    return bare if any(each.count_in(names) > max(1, len(bare) - 2) for each in dimensions) else []
+
+
+def _the_sheet(sheets: Mapping[str, list[Row]], layout: Layout) -> Any:
+    wanted = set(map(folded, layout.names_columns))
+    with_numbers = [
+        title for title, rows in sheets.items() if any(has_number(cells) for _, cells in rows[: 4 * _SAMPLED])
+    ]
+    fitting = [
+        title
+        for title in with_numbers
+        if any(wanted <= set(map(folded, cells)) for _, cells in sheets[title][:_SAMPLED])
+    ] or with_numbers
+    if len(fitting) > 1:
+        raise InputError(
+            f"the sheets {', '.join(map(shown, fitting))} all hold numbers. "
+            f'Choose with sheet = "{fitting[0]}".'
+        )
+    return sheets[fitting[0]] if fitting else []
+
+
+def _separator(text: str, dimensions: Sequence[Dimension], layout: Layout) -> str:
+    """The first that splits a number off most of the lines that any does."""
+    head = "\n".join(islice(filter(str.strip, text[:500_000].split("\n")), _SAMPLED))
+    splits = {mark: [cells[:_SAMPLED] for _, cells in split_rows(head, mark)] for mark in _SEPARATORS}
+    scores = {mark: sum(len(row) > 1 and has_number(row) for row in rows) for mark, rows in splits.items()}
+    mark = next((each for each in _SEPARATORS if 2 * scores[each] > max(scores.values())), _UNSPLIT)
+    lines = [cells[0] for _, cells in split_rows(head, _UNSPLIT)]
+    whole = [k for k, line in enumerate(lines) if is_number(line)]
+    if len(dimensions) > 1 or mark not in ", " or len(whole) < max(scores[mark], min(2, len(dimensions[0]))):
+        return mark
+    # Each line is one number, such as 1,5. Unless a header says otherwise, that is a single column.
+    rows = splits[mark]
+    if all(len(rows[k]) == 1 for k in whole):
+        return _UNSPLIT
+    if mark == "," and whole[0] and len(rows[whole[0] - 1]) == len(rows[whole[0]]) > 1:
+        return mark
+    firsts = {dimensions[0].place(rows[k][0]) for k in whole if len(rows[k]) == 2}
+    if len(firsts - {None}) == len(whole) and not layout.decimal:
+        raise InputError(
+            f"{shown(lines[whole[0]])} could be one number, or a label and a number. Add "
+            f'decimal = "comma" for the first, or separator = "{mark}" for the second.'
+        )
+    return _UNSPLIT
+
+
+def numbers_in(cells: Sequence[tuple[int, Any]], separator: str | None, layout: Layout) -> Array:
+    """Each of the `cells` comes with its line."""
+    distinct = list(dict.fromkeys(cell for _, cell in cells))
+    mark = layout.decimal or decimal_mark(distinct, (), separator, is_series=False)
+    known = {cell: layout.missing if is_missing(cell) else parse_number(cell, mark) for cell in distinct}
+    for line, cell in cells:
+        if known[cell] is None:
+            raise InputError(
+                f"line {line}: a value is missing. Fill it in, or add missing = 0."
+                if is_missing(cell)
+                else f"line {line}: {shown(cell)} is not a number with a decimal {mark}. Correct it."
+            )
+    return np.array([known[cell] for _, cell in cells], dtype=float)
