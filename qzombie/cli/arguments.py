@@ -1,6 +1,8 @@
 """From parsed flags to a scenario."""
 
 import json
+import re
+import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -10,8 +12,10 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
+from qzombie.expressions.parser import split_names
 from qzombie.models.loading import load_setting
 from qzombie.models.scenario import Scenario
+from qzombie.models.series import HeldWarning, warn_if_held
 from qzombie.models.settings import SETTINGS
 
 
@@ -23,11 +27,21 @@ def pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
 def grouped_pairs(flag: str, items: Iterable[str]) -> dict[str, list[str]]:
     result: dict[str, list[str]] = {}
     for item in items:
-        name, equals, value = item.partition("=")
+        name, equals, value = _at_its_equals_sign(item)
         if not (name.strip() and equals and value.strip()):
             raise InputError(f"{flag} {shown(item)}: write it as NAME=VALUE.")
         result.setdefault(name.strip(), []).append(value.strip())
     return result
+
+
+def _at_its_equals_sign(item: str) -> tuple[str, str, str]:
+    """The first outside brackets, since a label such as [>=65] or a condition may hold one."""
+    depth = 0
+    for found in re.finditer(r"\[[^\[\]]*\]|[()=]", item):
+        depth += (found[0] == "(") - (found[0] == ")")
+        if found[0] == "=" and depth <= 0:
+            return item[: found.start()], "=", item[found.end() :]
+    return item.partition("=")
 
 
 def given_settings(args: Namespace) -> dict[str, Any]:
@@ -35,15 +49,24 @@ def given_settings(args: Namespace) -> dict[str, Any]:
 
 
 def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
+    scenario = flagged_scenario(args, source)
+    warn_if_held(scenario.model.series, scenario.end)
+    return scenario
+
+
+def flagged_scenario(args: Namespace, source: str | None = None) -> Scenario:
+    """With no word on how far its series reach, for a command that has an end of its own."""
     flags = given_settings(args) | {
         name: getattr(args, name) for name in ("operator", "normalization", "end", "step")
     }
     if args.order is not None:
-        orders = args.order.split(",")
+        orders = split_names(args.order) if "[" in args.order else args.order.split(",")
         flags["order"] = pairs("--order", orders) if "=" in args.order else orders
     if args.set:
         flags["set"] = pairs("--set", args.set)
-    scenario, flags["set"] = load_setting(source or args.scenario, flags.get("set"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HeldWarning)
+        scenario, flags["set"] = load_setting(source or args.scenario, flags.get("set"))
     if "ibm_options" in flags:
         options = {key: _typed(value) for key, value in pairs("--ibm-options", flags["ibm_options"]).items()}
         flags["ibm_options"] = {**(scenario.settings.ibm_options or {}), **options}

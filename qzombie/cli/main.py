@@ -2,8 +2,11 @@
 
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 from qzombie.cli.parser import build_parser
 from qzombie.common.errors import InputError, SolverError
@@ -20,7 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     kept = {"run": " Run it again with --resume to continue.", "sweep": " Run it again to continue."}
     try:
-        return int(import_module(f"qzombie.cli.{args.module}").execute(args))
+        command = import_module(f"qzombie.cli.{args.module}")
+        with _data_warnings_as_notes():
+            return int(command.execute(args))
     except InputError as error:
         return _fail(f"error: {error}", 2)
     except SolverError as error:
@@ -37,6 +42,27 @@ def main(argv: Sequence[str] | None = None) -> int:
             + kept.get(args.command, ""),
             1,
         )
+
+
+@contextmanager
+def _data_warnings_as_notes() -> Iterator[None]:
+    """Each once, and without a line of source code, whichever command loads the scenario."""
+    from qzombie.cli.terminal import note
+    from qzombie.models.series import DataWarning
+
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, DataWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            note(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = show
+        yield
 
 
 def _fail(message: str, status: int) -> int:

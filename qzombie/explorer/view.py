@@ -13,6 +13,7 @@ from qzombie.common.errors import InputError, SolverError, located
 from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
+from qzombie.models.sources import refuse_files
 from qzombie.report.figures.exploring import smooth_times
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.solution import Solution
@@ -43,7 +44,8 @@ def uploaded(name: str, encoded: str) -> Scenario:
             raise InputError(
                 f"the file is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right one?"
             )
-        return load({"name": Path(name).stem} | parse_toml(decode(data)))
+        refuse_files(content := parse_toml(decode(data)))
+        return load({"name": Path(name).stem} | content)
 
 
 def compute(scenario: Scenario) -> View:

@@ -17,8 +17,9 @@ from qzombie.models.members import by_member, number_or_text
 from qzombie.models.model import Model, parse_flow
 from qzombie.models.sbml.document import is_sbml
 from qzombie.models.scenario import ASSUMED_SPAN, Phase, Scenario, checked_columns, checked_infected, started
-from qzombie.models.series import checked_series
+from qzombie.models.series import warn_if_held
 from qzombie.models.settings import SETTINGS
+from qzombie.models.sources import series_from, with_sources
 from qzombie.models.strata import Strata, family_of
 from qzombie.models.structure import Flow, require_few_compartments
 
@@ -164,7 +165,7 @@ def _tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
                 tables.setdefault(section, {})[key] = solver.pop(key)
     if isinstance(ansatz := solver.get("ansatz"), str) and Path(ansatz).suffix:
         solver["ansatz"] = str(folder / ansatz)
-    return tables
+    return with_sources(tables, folder)
 
 
 def _each(tables: Mapping[str, Any], section: str, check: Any) -> dict[str, Any]:
@@ -182,9 +183,8 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
     initial, parameters = (
         by_member(tables.get(key, {}), strata, f"[{key}]") for key in ("initial", "parameters")
     )
-    model = Model(
-        tuple(initial), parameters, *_rates(tables), strata, _each(tables, "series", checked_series)
-    )
+    series = series_from(tables.get("series", {}), _each(tables, "units", values.text).get("time"))
+    model = Model(tuple(initial), parameters, *_rates(tables), strata, series)
     time = _each(tables, "time", values.positive)
     for key in ("end", "step"):
         if key not in time:
@@ -213,6 +213,7 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
     for section in ("derivative", "solver"):
         with located(f"[{section}]"):
             scenario = scenario.replace(**tables.get(section, {}))
+    warn_if_held(series, scenario.end)
     return scenario
 
 

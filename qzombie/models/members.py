@@ -8,6 +8,7 @@ import numpy as np
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.models.sources import FileSource, names_a_file, values_from
 from qzombie.models.strata import MAX_MEMBERS, Axis, Strata, family_of, pattern_of, spelled
 
 Value: TypeAlias = float | str
@@ -40,19 +41,20 @@ def by_member(table: Mapping[str, Any], strata: Strata, section: str = "") -> di
     for key in strata.broadest_first(table):
         with located(f"{section} {key}".strip()):
             members = [member for member, _ in strata.matches(key)]
-            given = _flattened(table[key], axes_in(key, strata))
+            indices = strata.indices_in(pattern_of(key))
+            given = _flattened(table[key], [(index, strata.axis_of[index]) for index in indices])
             found[family_of(key).strip()].update(zip(members, given, strict=True))
     return {member: value for family in found.values() for member, value in family.items()}
-
-
-def axes_in(key: str, strata: Strata) -> list[Axis]:
-    """Those that its value runs over."""
-    return [strata.axis_of[index] for index in strata.indices_in(pattern_of(key))]
 
 
 def _check_indices(key: str, strata: Strata) -> None:
     """A member's expression is read with its family's own indices, so a key must not rename them."""
     name, subscripts = pattern = pattern_of(key)
+    if name in strata.families and not subscripts:
+        raise InputError(
+            f"it has strata. Write {spelled(name, strata.families[name])} for all of them, or one such as "
+            f"{strata.members(name)[0]}."
+        )
     strata.indices_in(pattern)
     declared = strata.families.get(name, ())
     for written, index in zip(subscripts, declared, strict=True):
@@ -62,19 +64,27 @@ def _check_indices(key: str, strata: Strata) -> None:
             )
 
 
-def _flattened(value: object, axes: list[Axis]) -> Iterator[Value]:
-    """One value serves all strata. A list or a table has an entry for each label of the first axis."""
+def _flattened(value: object, axes: list[tuple[str, Axis]]) -> Iterator[Value]:
+    """One value serves all strata. A list or a table has an entry for each label of the first axis.
+
+    Each of the `axes` comes with its index.
+    """
+    if isinstance(value, FileSource):
+        yield from values_from(value, axes)
+        return
+    if names_a_file(value):
+        raise InputError("a file cannot be named here. Name it under [initial], [parameters] or [[phases]].")
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple | Mapping):
-        yield from [number_or_text(value)] * int(np.prod([len(axis.labels) for axis in axes]))
+        yield from [number_or_text(value)] * int(np.prod([len(axis.labels) for _, axis in axes]))
         return
     if not axes:
         raise InputError(
             f"{shown(value)} is not a number. Write one such as 0.5; for a value in each stratum, give the "
             'key an index, as in "S[i]".'
         )
-    axis = axes[0]
+    axis = axes[0][1]
     if isinstance(value, Mapping):
         for label in value:
             if label not in axis.places:
@@ -88,9 +98,9 @@ def _flattened(value: object, axes: list[Axis]) -> Iterator[Value]:
             f"{shown(value)} has {len(value)} entries, and {axis.name} has {len(axis.labels)}. Give one each."
         )
     for entry in value:
-        if axes[1:] and not isinstance(entry, list | tuple | Mapping | np.ndarray):
+        if axes[1:] and not isinstance(entry, list | tuple | Mapping | np.ndarray | FileSource):
             raise InputError(
-                f"{shown(entry)} should be a row. Give a list with one entry for each {axes[1].name}."
+                f"{shown(entry)} should be a row. Give a list with one entry for each {axes[1][1].name}."
             )
         yield from _flattened(entry, axes[1:])
 

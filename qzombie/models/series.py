@@ -1,5 +1,6 @@
 """Rates from a table of times and values."""
 
+import warnings
 from collections.abc import Mapping
 from datetime import date, datetime
 from itertools import pairwise
@@ -13,17 +14,62 @@ from qzombie.common.errors import InputError, located, shown
 MAX_POINTS = 20_000
 
 
+class DataWarning(UserWarning):
+    """About values that a scenario took from a file."""
+
+
+class HeldWarning(DataWarning):
+    """A series does not cover the time that is solved for."""
+
+
 class TimeSeries(NamedTuple):
-    """Outside its times, it keeps the nearest value. `start` is the date of t = 0, where that is known."""
+    """Outside its times, it keeps the nearest value.
+
+    `start` is the date of t = 0, where that is known, and `source` the file that it was read from.
+    """
 
     t: tuple[float, ...]
     values: tuple[float, ...]
     between: str = "linear"
     start: str | None = None
+    source: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        dated = {"start": self.start} if self.start else {}
-        return {"t": list(self.t), "values": list(self.values), "between": self.between} | dated
+        known = {key: text for key, text in (("start", self.start), ("source", self.source)) if text}
+        return {"t": list(self.t), "values": list(self.values), "between": self.between} | known
+
+    def counted_from(self, origin: float) -> "TimeSeries":
+        """With t = 0 at what was t = `origin`. The caller knows the date of that."""
+        return self._replace(t=tuple(t - origin for t in self.t))
+
+
+def held_notes(series: Mapping[str, TimeSeries], end: float) -> list[str]:
+    """Where one that is dated, or from a file, does not reach from 0 to the `end`."""
+    notes = []
+    for name, each in series.items():
+        if not (each.source or each.start):
+            continue
+        first, last, slack = each.t[0], each.t[-1], 1e-9 * end
+        # A stepwise series' last value lasts as long as the one before it.
+        reach = 2 * last - each.t[-2] if each.between == "constant" and each.t[1:] else last
+        place = f"[series.{name}]" + (f" from {each.source}" if each.source else "")
+        origin = f" (t = 0 is {each.start})" if each.start else ""
+        if first > slack:
+            notes.append(
+                f"{place} begins at t = {first:g}{origin}, so its first value, {each.values[0]:g}, is held "
+                "until then. Add earlier rows, or start later."
+            )
+        if reach < end - slack:
+            notes.append(
+                f"{place} ends at t = {last:g}{origin}, so its last value, {each.values[-1]:g}, is held up "
+                f"to t = {end:g}. Add later rows, or end earlier."
+            )
+    return notes
+
+
+def warn_if_held(series: Mapping[str, TimeSeries], end: float) -> None:
+    for text in held_notes(series, end):
+        warnings.warn(text, HeldWarning, stacklevel=4)
 
 
 def checked_series(given: object) -> TimeSeries:
@@ -37,7 +83,9 @@ def checked_series(given: object) -> TimeSeries:
         if later <= earlier:
             raise InputError(f"t: {later:g} does not come after {earlier:g}. Give increasing times.")
     between = values.choice(table.get("between", "linear"), "between", ("linear", "constant"))
-    return TimeSeries(times, numbers, between, _date(table["start"]) if "start" in table else None)
+    with located("source"):
+        source = values.text(table["source"]) if "source" in table else None
+    return TimeSeries(times, numbers, between, iso_date(table["start"]) if "start" in table else None, source)
 
 
 def _numbers(table: Mapping[str, Any], key: str) -> tuple[float, ...]:
@@ -50,7 +98,7 @@ def _numbers(table: Mapping[str, Any], key: str) -> tuple[float, ...]:
         return tuple(map(values.number, given))
 
 
-def _date(given: object) -> str:
+def iso_date(given: object) -> str:
     try:
         moment = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else str(given))
     except ValueError:
