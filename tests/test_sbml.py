@@ -394,6 +394,11 @@ REFUSED = {
     "limit of 5,000 elements in one formula": with_law(f"<apply><plus/>{'<ci>A</ci>' * 50_000}</apply>"),
     "limit of 5,000 terms": with_law("f30(A)", *DOUBLING),
     "a function that calls itself": with_law("f(A)", function("f", "lambda(x, f(x))")),
+    "limit of 50,000 in all": document(
+        *DECAY,
+        *(parameter(f"p{n}", 1) for n in range(600)),
+        event(" || ".join(f"time == {n}" for n in range(1, 90)), k="1"),
+    ),
     "past the limit of 4,096": document(*[species("x", 1).replace("x", f"x{n}") for n in range(4097)]),
 }
 

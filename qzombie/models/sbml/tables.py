@@ -12,6 +12,9 @@ from qzombie.models.sbml.starts import freeze_starts
 from qzombie.models.sbml.system import System
 from qzombie.models.sbml.timeline import promote_to_states, timeline
 
+# Over all phases, since each phase builds its model again.
+MAX_PARAMETERS = 50_000
+
 
 def scenario_tables(system: System) -> tuple[dict[str, Any], list[str]]:
     """The tables, with no [time]; and the names that they lack, since those decided the events' times."""
@@ -28,6 +31,11 @@ def scenario_tables(system: System) -> tuple[dict[str, Any], list[str]]:
     initial = {name: system.start_of(name) for name in states}
     uses = [rates, initial, *phases.values(), *events.values()]
     parameters = _parameters(system, uses, [*columns, *system.event_targets()], fixed)
+    if len(parameters) * (len(phases) + 1) > MAX_PARAMETERS:
+        raise InputError(
+            f"{len(parameters):,} parameters, counted again for each of {len(phases):,} phases, are past the "
+            f"limit of {MAX_PARAMETERS:,} in all. Give a model with fewer parameters or events."
+        )
     names = _names_for_phases(system, states)
     meanings = {name: substituted(formula, names) for name, formula in fixed.items()} | names
 
