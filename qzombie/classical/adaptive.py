@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -35,6 +35,7 @@ from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import follow_root, growth_bound, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
 from qzombie.fractional.kernels import power_kernel
+from qzombie.fractional.operators import Operator
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import Segment
@@ -68,21 +69,30 @@ def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
     return result
 
 
-def _system(problem: Problem, tol: float, is_deep: bool) -> System:
-    a, b, p = np.array([(each.a, each.b, each.p) for each in problem.operators]).T.copy()
-    shortest = 1e-50 * problem.step
+@lru_cache(maxsize=4)
+def _operator_tables(
+    operators: tuple[Operator, ...], shortest: float, end: float, tol: float
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """The fields of `System` from `a` to `mode_weights`."""
+    a, b, p = np.array([(each.a, each.b, each.p) for each in operators]).T.copy()
     spacing = math.pi**2 / (8 - math.log(min(tol, 1e-6)))
-    kernels = {each: power_kernel(each, 1e-2 * shortest, problem.end, spacing) for each in set(p)}
+    kernels = {each: power_kernel(each, 1e-2 * shortest, end, spacing) for each in set(p)}
     mode_rates = max((kernel.rates for kernel in kernels.values()), key=len)
     mode_weights = np.zeros((len(mode_rates), len(p)))
     for i, each in enumerate(p):
         mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
     integration = np.array([integration_matrix(each) for each in p.tolist()])
-    programs = _programs(problem.segments[0].rates)
+    return a, b, p, integration, mode_rates, mode_weights
+
+
+def _system(problem: Problem, tol: float, is_deep: bool) -> System:
+    shortest, programs = 1e-50 * problem.step, _programs(problem.segments[0].rates)
     depth, smallest = (0.0, DEEP_SMALLEST) if is_deep else (USUAL_DEPTH, USUAL_SMALLEST)
-    depths = np.full(len(p), depth)
-    memory = (integration, mode_rates, mode_weights)
-    return System(problem.initial, a, b, p, *memory, tol, shortest, depths, smallest, **programs)
+    tables, depths = (
+        _operator_tables(problem.operators, shortest, problem.end, tol),
+        np.full(len(problem.names), depth),
+    )
+    return System(problem.initial, *tables, tol, shortest, depths, smallest, **programs)
 
 
 def _programs(rates: Rates) -> dict[str, Any]:

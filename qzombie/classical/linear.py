@@ -1,5 +1,7 @@
 """Dense linear systems inside compiled kernels, where they are too small for a LAPACK call to pay."""
 
+import numpy as np
+
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 
@@ -23,14 +25,14 @@ def factor(matrix: Array, pivots: Indices, sizes: Array) -> None:
             sizes[k], sizes[best] = sizes[best], sizes[k]
             for j in range(n):
                 matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        upper = matrix[k, k + 1 :]
+        # Unsigned, so that no test for a negative index keeps the loop from being vectorized.
+        right = range(np.uint64(k + 1), np.uint64(n))
         for i in range(k + 1, n):
             if matrix[i, k] != 0:
                 ratio = matrix[i, k] / matrix[k, k]
                 matrix[i, k] = ratio
-                row = matrix[i, k + 1 :]
-                for j in range(len(row)):
-                    row[j] -= ratio * upper[j]
+                for column in right:
+                    matrix[i, column] -= ratio * matrix[k, column]
 
 
 @compiled

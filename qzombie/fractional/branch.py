@@ -102,6 +102,8 @@ def on_branch(rates: Rates, t: float, x: Array, weight: Array) -> bool:
 
 
 def solves_on_branch(equation: StepEquation, states: Array) -> bool:
+    if len(states) == 1:
+        return on_branch(equation.rates, equation.times[0], states[0], equation.weight[0])
     for k, t in enumerate(equation.times.tolist()):
         if not on_branch(equation.rates, t, states[k], equation.weight[k, k : k + 1]):
             return False

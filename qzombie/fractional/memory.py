@@ -1,5 +1,7 @@
 """The past of a piecewise linear signal, kept in a fixed amount of space."""
 
+import math
+
 import numpy as np
 
 from qzombie.common.arrays import Array
@@ -12,6 +14,31 @@ def _advance(modes: Array, decay: Array, shares: Array, first: Array, last: Arra
     for k in range(len(modes)):
         for i in range(len(first)):
             modes[k, i] = decay[k] * modes[k, i] + shares[k, 0] * first[i] + shares[k, 1] * last[i]
+
+
+@compiled
+def _coefficients(rates: Array, h: float) -> tuple[Array, Array, Array]:
+    """Each mode's decay over a step, and its shares of a constant signal and of a linear one's two ends."""
+    decay, constant, ends = np.empty(len(rates)), np.zeros((len(rates), 2)), np.empty((len(rates), 2))
+    for k in range(len(rates)):
+        z = rates[k] * h
+        # The closed form of `ramp`, the mean of τ·exp(−z(1 − τ)), cancels for small z.
+        if z < 1e-2:
+            ramp = 1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720 - z / 5040))))
+            mean = 1 - z * ramp
+        else:
+            mean = -math.expm1(-z) / z
+            ramp = (1 - mean) / z
+        decay[k], constant[k, 0], ends[k, 0], ends[k, 1] = math.exp(-z), mean, h * (mean - ramp), h * ramp
+    return decay, constant, ends
+
+
+@compiled
+def _moved(modes: Array, weights: Array, base: Array) -> Array:
+    total = np.empty(len(base))
+    for i in range(len(base)):
+        total[i], modes[0, i] = base[i] + weights[0] * modes[0, i], 0.0
+    return total
 
 
 class Memory:
@@ -40,23 +67,10 @@ class Memory:
             self._prepare(h)
         _advance(self.modes, self._decay, self._ends, first, last)
 
-    def take_constant(self) -> Array:
-        """Remove the share of the kernel's first term, whose rate must be 0, and return it."""
-        share = self.kernel.weights[0] * self.modes[0]
-        self.modes[0] = 0.0
-        return share
+    def constant_moved_to(self, base: Array) -> Array:
+        """Remove the share of the kernel's first term, whose rate must be 0, and return `base` plus that."""
+        return _moved(self.modes, self.kernel.weights, base)
 
     def _prepare(self, h: float) -> None:
-        z = self.kernel.rates * h
-        small = z < 1e-2
-        safe = np.where(small, 1.0, z)
-        # The closed form of `ramp`, the mean of τ·exp(−z(1 − τ)), cancels for small z.
-        series = 1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720 - z / 5040))))
-        mean = np.where(small, 1 - z * series, -np.expm1(-safe) / safe)
-        ramp = np.where(small, series, (1 - mean) / safe)
-        decay = np.exp(-z)
-        self._h = h
-        self._faded = self.kernel.weights * decay
-        self._decay = decay
-        self._constant = np.column_stack((mean, np.zeros_like(mean)))
-        self._ends = h * np.column_stack((mean - ramp, ramp))
+        self._decay, self._constant, self._ends = _coefficients(self.kernel.rates, h)
+        self._h, self._faded = h, self.kernel.weights * self._decay

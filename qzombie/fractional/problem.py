@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -38,10 +38,15 @@ class Problem:
         return self.operators[0]
 
 
+@lru_cache(maxsize=64)
+def _as_written(step: float) -> Fraction:
+    return Fraction(repr(step))
+
+
 def output_times(end: float, step: float) -> Array:
     """Every multiple of the step before the end, and the end."""
     multiples = np.arange(max(1, math.ceil(end / step - SAME_TIME)), dtype=float)
-    decimal = Fraction(repr(step))
+    decimal = _as_written(step)
     # In whole numbers where those are exact, so that 3 × 0.2 is 0.6.
     if max(decimal.numerator * len(multiples), decimal.denominator) < 2**53:
         return np.append(multiples * decimal.numerator / decimal.denominator, end)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.common.compiled import compiled
 from qzombie.fractional.kernels import Kernel, mittag_leffler_kernel, power_kernel
 from qzombie.fractional.memory import Memory
 from qzombie.fractional.operators import Operator
@@ -57,6 +58,14 @@ class Scheme(ABC):
         return wide
 
 
+@compiled
+def _summed(base: Array, past: Array, weight: float, f: Array) -> Array:
+    total = np.empty(len(base))
+    for i in range(len(base)):
+        total[i] = base[i] + past[i] + weight * f[i]
+    return total
+
+
 class Trapezoid(Scheme):
     """The integral form, with f linear on each step."""
 
@@ -71,12 +80,12 @@ class Trapezoid(Scheme):
     def step(self, h: float) -> tuple[Array, float]:
         p = self.operator.p
         local = self.operator.b * h**p / math.gamma(p + 2)
-        return self.base + self.memory.recall(h) + local * p * self.f, self.operator.a + local
+        return _summed(self.base, self.memory.recall(h), local * p, self.f), self.operator.a + local
 
     def accept(self, h: float, x: Array, f: Array) -> None:
         self.memory.add_linear(h, self.f, f)
         # Left in the memory, it would cancel the initial values, and their rounding would drown a trough.
-        self.base = self.base + self.memory.take_constant()
+        self.base = self.memory.constant_moved_to(self.base)
         self.x, self.f = x, f
 
 

@@ -13,7 +13,7 @@ from qzombie.expressions.parser import split_names
 from qzombie.models.declarations import written_strata
 from qzombie.models.events import Event
 from qzombie.models.initial import initial_values
-from qzombie.models.members import Value, by_family, by_member
+from qzombie.models.members import Value, by_family, by_member, number_or_text
 from qzombie.models.model import Model
 from qzombie.models.settings import Settings, checked_settings
 from qzombie.models.strata import family_of
@@ -177,12 +177,15 @@ class Scenario:
     def _with_values(self, given: Mapping[str, object]) -> dict[str, Any]:
         initial, strata = self._given_initial(), self.model.strata
         parameters: dict[str, Value] = {}
-        for key in given:
-            if key not in initial and key not in self.parameters and family_of(key) not in strata.families:
+        single = {key: value for key, value in given.items() if key in initial or key in self.parameters}
+        patterns = {key: value for key, value in given.items() if key not in single}
+        for key in patterns:
+            if family_of(key) not in strata.families:
                 known = dict.fromkeys(map(family_of, (*self.parameters, *self.names)))
                 raise unknown("parameter or compartment", key, known)
-        for name, value in by_member(given, strata).items():
-            (initial if name in initial else parameters)[name] = value
+        for name, value in (by_member(patterns, strata) | single if patterns else single).items():
+            with located(name):
+                (initial if name in initial else parameters)[name] = number_or_text(value)
         return started(self.model.with_parameters(parameters), initial, self.phases)
 
     def _given_initial(self) -> dict[str, Value]:
