@@ -89,7 +89,7 @@ def test_examples_run(page, cli, server, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["benchmark_hybrid", "benchmark_classical", "benchmark_fit", "benchmark_sweep"]
+    "name", ["benchmark_hybrid", "benchmark_classical", "benchmark_fit", "benchmark_size", "benchmark_sweep"]
 )
 def test_benchmarks_run(name, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "experiments")
