@@ -21,6 +21,8 @@ from qzombie.models.settings import Settings, without_effect
 from qzombie.parts.hybrid import MITIGATIONS
 
 MAX_STEPS = 100_000
+# Eight qubits. Each further one doubles the angles, and takes several times as long just to set up.
+MAX_COMPARTMENTS = 256
 
 
 class Assembly(NamedTuple):
@@ -33,6 +35,11 @@ class Assembly(NamedTuple):
 
 def assemble(problem: Problem, settings: Settings) -> Assembly:
     """Everything but the backend. The search of an ansatz is cached, so asking again costs little."""
+    if len(problem.names) > MAX_COMPARTMENTS:
+        raise InputError(
+            f"{len(problem.names):,} compartments are past vqa's limit of {MAX_COMPARTMENTS}, and each "
+            "stratum counts. Use --method adaptive, or fewer strata or cells."
+        )
     load_qiskit()
     if len(problem.times) > MAX_STEPS + 1:
         raise InputError(

@@ -44,7 +44,8 @@ def require_quadratic(problem: Problem) -> None:
                 )
     if len(problem.names) >= 2**MAX_QUBITS:
         raise InputError(
-            f"--cost observables takes {2**MAX_QUBITS - 1} compartments at most. Use --cost amplitudes."
+            f"--cost observables takes {2**MAX_QUBITS - 1} compartments at most, and there are "
+            f"{len(problem.names)}. Use --cost amplitudes or --cost overlaps."
         )
 
 
