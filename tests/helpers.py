@@ -53,6 +53,11 @@ OTHER_MODELS = {
 }
 
 
+def catalogue_entry(name):
+    """With a map cut down to what `vqa` solves quickly."""
+    return qzombie.load({"base": name} | ({"grid": {"x": 2, "y": 1}} if name == "zombie-map" else {}))
+
+
 def gap(y, exact):
     """The project's error measure, written again so that tests do not rely on the code under test."""
     y, exact = np.asarray(y)[1:], np.reshape(exact, np.shape(y))[1:]

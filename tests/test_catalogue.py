@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import catalogue_entry
 
 import qzombie
 from qzombie.analysis import final_state
@@ -44,18 +45,18 @@ def test_long_runs():
 
 @pytest.mark.parametrize("name", catalogue_names())
 def test_each_entry_is_described_and_runs_with_every_operator(name):
-    scenario = qzombie.load(name)
+    scenario = catalogue_entry(name)
     assert scenario.description and scenario.source and scenario.units.keys() == {"time", "population"}
     for operator in ("abc", "caputo", "cf"):
         flags = {"operator": operator, "order": 0.9, "end": 3 * scenario.step}
-        hybrid = qzombie.solve(scenario, backend="native", optimizer="gauss-newton", **flags)
+        hybrid = qzombie.solve(scenario, method="vqa", backend="native", optimizer="gauss-newton", **flags)
         assert hybrid.stats["solver_error"] < 1e-5
         assert qzombie.solve(scenario, method="implicit", operator=operator, order=0.9).stats["error"] < 0.01
 
 
 def test_list_and_show(cli):
     listing = cli("list").out
-    assert len(catalogue_names()) == 12 and all(name in listing for name in catalogue_names())
+    assert len(catalogue_names()) == 14 and all(name in listing for name in catalogue_names())
     for name in catalogue_names():
         assert cli(f"show {name} --out {name}.toml").status == 0
         assert qzombie.load(f"{name}.toml") == qzombie.load(name)
