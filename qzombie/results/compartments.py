@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qzombie.parts.methods import METHODS, REFERENCE
+from qzombie.results.families import layouts, totals
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import (
     MAX_PANELS,
@@ -17,6 +19,7 @@ from qzombie.results.plotting import (
     colours,
     legend_below,
     literal,
+    mark_events,
     panels,
     thinned,
     time_label,
@@ -28,9 +31,14 @@ if TYPE_CHECKING:
 
 
 def compartments_figure(
-    solutions: Sequence[Solution], units: Mapping[str, str] | None = None, shown: bool = False
+    solutions: Sequence[Solution],
+    units: Mapping[str, str] | None = None,
+    shown: bool = False,
+    events: Sequence[float] = (),
 ) -> Plot:
-    """A panel for each compartment and a colour for each order: the result as dots over its reference."""
+    """A panel for each compartment or total, and a colour for each order: dots over their reference."""
+    families = layouts(solutions[0].names)
+    solutions = list(map(_totalled, solutions))
     names = solutions[0].names[:MAX_PANELS]
     figure, axes = panels(
         len(names), 3 if len(names) in (3, 5, 6, 9) else 2 if len(names) < 9 else 4, shown=shown
@@ -48,7 +56,8 @@ def compartments_figure(
                 )
         handles.append(Line2D([], [], color=colour, label=f"order {order_label(solution.order)}"))
     for i, (name, panel) in enumerate(zip(names, axes, strict=True)):
-        title(panel, name)
+        title(panel, f"{name}, total" if families[name].labels else name)
+        mark_events(panel, events)
         panel.set_xlabel(time_label(units))
         panel.set_ylabel(literal((units or {}).get("population", "")))
         _fit_range(panel, name, solutions, i)
@@ -60,6 +69,12 @@ def compartments_figure(
         )
     legend_below(figure, handles[-26:])
     return figure
+
+
+def _totalled(solution: Solution) -> Solution:
+    names = solution.names
+    references = {method: totals(names, y) for method, y in solution.references.items()}
+    return replace(solution, names=tuple(layouts(names)), y=totals(names, solution.y), references=references)
 
 
 def _fit_range(panel: Axes, name: str, solutions: Sequence[Solution], column: int) -> None:

@@ -14,7 +14,10 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which survive colour blindness and grey print.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+# For maps and heat maps: light where there is little, and readable in grey.
+HEAT = "magma_r"
 MAX_PANELS = 16
+MAX_EVENT_MARKS = 40
 _MAX_POINTS = 4000
 
 
@@ -65,6 +68,16 @@ def colours(count: int) -> list[Any]:
 def literal(text: object) -> str:
     """Users' text, kept from Matplotlib's math parser."""
     return str(text).replace("$", r"\$")
+
+
+def shortened(text: str, most: int = 24) -> str:
+    """A longer label would leave its panel no room."""
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def mark_events(axes: Axes, times: Sequence[float]) -> None:
+    for t in times if len(times) <= MAX_EVENT_MARKS else ():
+        axes.axvline(t, color="#6b737c", linestyle=":", linewidth=1)
 
 
 def time_label(units: Mapping[str, str] | None) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, unknown
+from qzombie.results.families import layout_of, layouts, total_of, totals
 from qzombie.results.orders import Order, order_label
 from qzombie.results.statistics import Statistics
 from qzombie.results.trail import Trail
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
 class Solution:
     """One run at one order.
 
-    `solution["S"]` is one compartment against time. After an `adaptive` run, `solution(t)` is the state at
-    any time. In Jupyter a solution shows a summary.
+    `solution["S"]` is one compartment against time. With strata it is the family's total, and
+    `solution["S[child]"]` is one member. After an `adaptive` run, `solution(t)` is the state at any time. In
+    Jupyter a solution shows a summary.
 
     Attributes:
         t: The output times, from 0.
@@ -92,12 +94,32 @@ class Solution:
         return None if self.trail is None else self.trail.history_frame()
 
     def __getitem__(self, name: str) -> Array:
-        """One compartment against time."""
+        """One compartment against time, or the total of a family."""
         if name in (derived := tuple(self.derived)):
             return self.derived[name]
-        if name not in self.names:
-            raise unknown("compartment", name, (*self.names, *derived))
-        return self.y[:, self.names.index(name)]
+        if "[" not in str(name) and name not in tuple(layouts(self.names)):
+            raise unknown("compartment", name, (*layouts(self.names), *derived))
+        return total_of(self.names, self.y, name)
+
+    def family(self, name: str) -> Array:
+        """A family's members as one array.
+
+        Args:
+            name: The family, such as `"Z"` for `Z[x,y]`.
+
+        Returns:
+            An axis for time, and one for each subscript, in the order of its labels and counted from 0.
+
+        Raises:
+            InputError: There is no such family.
+
+        Examples:
+            >>> import qzombie
+            >>> solution = qzombie.solve("seir-ages", end=10, step=1)
+            >>> solution.family("I").shape, solution.family("I")[0]
+            ((11, 3), array([ 0., 10.,  0.]))
+        """
+        return self.y[:, layout_of(self.names, name).columns]
 
     def __call__(self, t: ArrayLike) -> Array:
         """The state at any time, or times, within an `adaptive` run."""
@@ -115,18 +137,30 @@ class Solution:
         table, names = np.column_stack((self.y, *self.derived.values())), [*self.names, *self.derived]
         return pandas.DataFrame(table, index=pandas.Index(self.t, name="t"), columns=names)
 
-    def plot(self) -> Figure:
-        """Each compartment against time, over the classical reference if there is one."""
-        from qzombie.results.compartments import compartments_figure
+    def plot(self, family: str | None = None) -> Figure:
+        """Each compartment or family's total against time, over the classical reference if there is one.
 
-        return compartments_figure([self], shown=True)
+        Args:
+            family: Draw this one's strata instead: as maps if two of its axes are numbered, and otherwise as
+                lines for few and a heat map for many.
+        """
+        from qzombie.results.breakdowns import breakdowns
+        from qzombie.results.compartments import compartments_figure
+        from qzombie.results.maps import maps_figure
+        from qzombie.results.strata import strata_figure
+
+        if family is None:
+            return compartments_figure([self], shown=True)
+        if not (parts := breakdowns(self, family)):
+            raise InputError(f"{family} is not divided into strata. Call plot() without a name.")
+        return maps_figure(parts[:1], shown=True) if parts[0].is_map else strata_figure(parts, shown=True)
 
     def _summary(self) -> dict[str, str]:
         rows = {"order": order_label(self.order), "t": f"0 to {self.t[-1]:g}, {len(self.t)} rows"}
         for key, value in self.stats.items():
             if key != "order" and isinstance(value, str | int | float):
                 rows[key] = f"{value:.3g}" if isinstance(value, float) else str(value)
-        final = zip(self.names[:8], self.y[-1], strict=False)
+        final = zip(list(layouts(self.names))[:8], totals(self.names, self.y[-1]), strict=False)
         return rows | {"final": ", ".join(f"{name} = {value:.6g}" for name, value in final)}
 
     def __repr__(self) -> str:
