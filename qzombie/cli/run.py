@@ -12,7 +12,8 @@ from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import without_effect
-from qzombie.report.tables import run_label, runs_table, sorted_warnings
+from qzombie.report.tables import Table, peaks_table, run_label, runs_table, sorted_warnings
+from qzombie.results.families import has_strata
 from qzombie.results.orders import order_label
 from qzombie.results.statistics import Concern, Statistics
 from qzombie.runs.folder import RunFolder
@@ -68,7 +69,8 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
     if all(solution.statistics.converged for solution in solutions):
         folder.finish(solutions)
     said = without_effect(scenario.settings.unread())
-    status = _summarize([solution.statistics for solution in solutions], folder.path, said)
+    peaks = peaks_table(solutions) if solutions and has_strata(scenario.names) else None
+    status = _summarize([solution.statistics for solution in solutions], folder.path, said, peaks)
     if device:
         spending.report_spent(device)
     return status
@@ -82,10 +84,15 @@ def _headline(scenario: Scenario) -> str:
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
 
 
-def _summarize(runs: Sequence[Statistics], path: Path, said: Sequence[str] = ()) -> int:
+def _summarize(
+    runs: Sequence[Statistics], path: Path, said: Sequence[str] = (), peaks: Table | None = None
+) -> int:
     say()
     print_table(*runs_table(runs))
     say()
+    if peaks:
+        print_table(*peaks)
+        say()
     shared, warnings = sorted_warnings(runs)
     for text in shared:
         if text not in said:

@@ -33,16 +33,19 @@ class Page:
         self.blocks.append(("table", {"header": header, "rows": [list(map(cell_text, row)) for row in rows]}))
 
     def figure(self, name: str, figure: Plot, caption: str) -> None:
-        self._images[name] = image = figure.png()
-        item = {"data": base64.b64encode(image).decode(), "number": len(self._images), "caption": caption}
-        self.blocks.append(("figure", item | {"width": round(108 * figure.get_figwidth())}))
+        self.image(f"{name}.png", figure.png(), round(108 * figure.get_figwidth()), caption)
+
+    def image(self, file_name: str, content: bytes, width: int, caption: str) -> None:
+        self._images[file_name] = content
+        item = {"data": base64.b64encode(content).decode(), "number": len(self._images), "caption": caption}
+        self.blocks.append(("figure", item | {"width": width, "format": file_name.rpartition(".")[2]}))
 
     def write(self, folder: OutputFolder) -> Path:
-        """Write report.html, and each figure as NAME.png beside it."""
+        """Write report.html, and each figure beside it."""
         from jinja2 import Environment
 
         for name, image in self._images.items():
-            with folder.writing(folder.free_name(f"{name}.png"), "wb") as file:
+            with folder.writing(folder.free_name(name), "wb") as file:
                 file.write(image)
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)

@@ -1,8 +1,9 @@
 """The report of `qzombie run`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from qzombie.models.scenario import Scenario
@@ -10,8 +11,10 @@ from qzombie.parts.backends import backend_name
 from qzombie.parts.operators import OPERATORS
 from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
-from qzombie.report.tables import effort_table, runs_table, sorted_warnings
+from qzombie.report.strata_section import add_strata, event_times, events_caption
+from qzombie.report.tables import effort_table, peaks_table, runs_table, sorted_warnings
 from qzombie.results.compartments import compartments_figure
+from qzombie.results.families import has_strata, layouts, totals
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import MAX_PANELS
 from qzombie.results.solution import Solution
@@ -20,6 +23,7 @@ from qzombie.runs.folder import resolved
 from qzombie.runs.outputs import OutputFolder
 
 _MAX_DRAWN_GATES = 250
+_MAX_SETTINGS_LINES = 2000
 _ERROR = (
     "An error is the largest absolute difference at the output times t > 0, as a share of that "
     "compartment's own peak, for the worst compartment. The reference is the adaptive classical solver."
@@ -43,15 +47,10 @@ def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequen
     for control in scenario.settings.controls():
         page.verdict("note", f"This run is a control. {control}")
     page.table(*runs_table([solution.statistics for solution in solutions]))
-    page.heading("Compartments")
-    caption = f"Each compartment against time, under the {OPERATORS[scenario.operator].title} derivative."
-    if any(solution.references for solution in solutions):
-        caption += (
-            f" Circles are the {method.label} result, at up to 25 of its times; lines are the reference."
-        )
-    if len(scenario.names) > MAX_PANELS:
-        caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
-    page.figure("compartments", compartments_figure(solutions, scenario.units), caption)
+    _compartments(page, scenario, solutions)
+    if has_strata(scenario.names):
+        page.table(*peaks_table(solutions))
+        add_strata(page, scenario, solutions)
     _jumps(page, scenario, solutions)
     if errors := errors_figure(solutions, scenario.units):
         page.heading("Errors")
@@ -60,9 +59,37 @@ def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequen
     if method.uses_circuits:
         _algorithm(page, scenario, solutions)
     page.heading("Settings")
-    page.text("Saved as a .toml file, this is a scenario that repeats the run.")
-    page.code(tomli_w.dumps(resolved(scenario)))
+    settings = tomli_w.dumps(resolved(scenario))
+    if settings.count("\n") <= _MAX_SETTINGS_LINES:
+        page.text("Saved as a .toml file, this is a scenario that repeats the run.")
+        page.code(settings)
+    else:
+        page.text('The scenario is too long to show. run.json holds it, under "scenario".')
     return page.write(folder)
+
+
+def _compartments(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
+    is_stratified, events = has_strata(scenario.names), event_times(scenario)
+    page.heading("Totals" if is_stratified else "Compartments")
+    subject = "Each family's total over its strata" if is_stratified else "Each compartment"
+    caption = f"{subject} against time, under the {OPERATORS[scenario.operator].title} derivative."
+    if any(solution.references for solution in solutions):
+        result = scenario.settings.chosen_method.label
+        caption += f" Circles are the {result} result, at up to 25 of its times; lines are the reference."
+    if len(layouts(scenario.names)) > MAX_PANELS:
+        caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
+    figure = compartments_figure(solutions, scenario.units, events=events)
+    page.figure("compartments", figure, caption + events_caption(events))
+
+
+def _by_family(scenario: Scenario, values: Iterable[float]) -> list[float]:
+    """The totals that fit a table's row."""
+    return totals(scenario.names, np.fromiter(values, float))[:MAX_PANELS].tolist()
+
+
+def _family_header(scenario: Scenario) -> list[str]:
+    families = list(layouts(scenario.names).items())[:MAX_PANELS]
+    return ["order", *(f"{name}, total" if layout.labels else name for name, layout in families)]
 
 
 def _where(scenario: Scenario, solution: Solution) -> str:
@@ -101,7 +128,7 @@ def _verdict(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> N
 def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
     jumps = {each.order: each.statistics.initial_jump for each in solutions}
     rows = [
-        [order_label(q), *after[:MAX_PANELS]]
+        [order_label(q), *_by_family(scenario, after)]
         for q, after in jumps.items()
         if after and tuple(after) != scenario.initial
     ]
@@ -112,9 +139,7 @@ def _jumps(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> Non
             "Below order 1 this operator's solution does not start from the given values: it jumps at once "
             f"to the root of x = x0 + a·f(0, x).{' Here that jump is large.' * large}"
         )
-        page.table(
-            ["order", *scenario.names[:MAX_PANELS]], [["as given", *scenario.initial[:MAX_PANELS]], *rows]
-        )
+        page.table(_family_header(scenario), [["as given", *_by_family(scenario, scenario.initial)], *rows])
 
 
 def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
@@ -143,11 +168,11 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
             "descent", descent_figure(descent, scenario.names), f"{caption} {formulation.descent_note}"
         )
         shares = [
-            [label, *(f"{share:.0%}" for share in effort.cost_shares.values())][: MAX_PANELS + 1]
+            [label, *(f"{share:.0%}" for share in _by_family(scenario, effort.cost_shares.values()))]
             for label, effort, _ in traced
         ]
         page.text("Each compartment's share of the cost that remained, summed over all steps:")
-        page.table(["order", *scenario.names[:MAX_PANELS]], shares)
+        page.table(_family_header(scenario), shares)
     circuit = formulation.ansatz
     about = f"The ansatz, as written. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}."
     if circuit.size() <= _MAX_DRAWN_GATES:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qzombie.results.families import layouts
 from qzombie.results.orders import order_label
+from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED, Concern, HybridEffort, RunWarning, Statistics
 
 Table = tuple[list[str], list[list[Any]]]
@@ -21,6 +23,8 @@ _RUN_COLUMNS = {
     "steps": ("steps", ","),
     "seconds": ("seconds", ".1f"),
 }
+# Members get rows of their own while the table stays this short.
+_MAX_PEAK_ROWS = 40
 
 
 def cell_text(value: object) -> str:
@@ -59,6 +63,24 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
         for run, entry in zip(runs, entries, strict=True)
     ]
     return ["order", "status", *(_RUN_COLUMNS[key][0] for key in keys)], rows
+
+
+def peaks_table(solutions: Sequence[Solution]) -> Table:
+    """Each family's total at each order, with its members under it where they are few."""
+    names, families = solutions[0].names, layouts(solutions[0].names)
+    lists_members = len(solutions) * (len(names) + len(families)) <= _MAX_PEAK_ROWS
+    titles = {}
+    for family, layout in list(families.items())[:_MAX_PEAK_ROWS]:
+        titles[family] = f"{family}, total" if layout.labels else family
+        if lists_members and layout.labels:
+            titles |= {names[column]: names[column] for column in layout.columns.flat}
+    rows = []
+    for solution in solutions:
+        for name, heading in titles.items():
+            curve = solution[name]
+            values = (curve[0], curve.max(), solution.t[curve.argmax()], curve[-1])
+            rows.append([order_label(solution.order), heading, *map(float, values)])
+    return ["order", "compartment", "start", "peak", "peak time", "last"], rows
 
 
 def effort_table(efforts: Mapping[str, HybridEffort]) -> Table:

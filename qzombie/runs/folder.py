@@ -10,7 +10,7 @@ from qzombie.common.errors import InputError, located, shown
 from qzombie.common.files import FORMAT, read_bytes, read_stored, write_json
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
-from qzombie.results.orders import order_label
+from qzombie.results.orders import order_in_full
 from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.outputs import OutputFolder, versions
@@ -44,9 +44,11 @@ def ansatz_digest(scenario: Scenario) -> str | None:
 
 
 def trajectory_lines(solutions: Sequence[Solution], scenario: Scenario) -> Iterator[str]:
-    yield ",".join(("order", "t", *(scenario.columns or scenario.names))) + "\n"
+    # A name such as Z[3,4] needs quotes. None holds a quote, or starts like a spreadsheet's formula.
+    names = (f'"{name}"' if "," in name else name for name in scenario.columns or scenario.names)
+    yield ",".join(("order", "t", *names)) + "\n"
     for solution in (in_columns(scenario, each) for each in solutions):
-        label = order_label(solution.order)
+        label = order_in_full(solution.order)
         for first in range(0, len(solution.t), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
             for t, row in zip(solution.t[part].tolist(), solution.y[part].tolist(), strict=True):

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from qzombie.backends.ibm.ledger import is_entry
+from qzombie.models.strata import family_of
+from qzombie.results.families import has_strata
 from qzombie.results.trail import HISTORY_COLUMNS
 
 # In the metadata of a run's circuit.
@@ -36,7 +38,7 @@ def is_bookkeeping(folder: Path, name: str) -> bool:
 
 def is_result(folder: Path, name: str) -> bool:
     """Whether `name` is a table, page or figure that agrees with the bookkeeping beside it."""
-    test = _is_figure if name.endswith(".png") else _RESULTS.get(name)
+    test = _is_figure if name.endswith((".png", ".gif")) else _RESULTS.get(name)
     try:
         return test is not None and test(folder / name)
     except (OSError, LookupError, TypeError, ValueError, AttributeError, csv.Error):
@@ -57,8 +59,13 @@ def _first_line(path: Path) -> str:
 
 
 def _is_trajectory(path: Path) -> bool:
-    compartments = _table(path.with_name("run.json"))["scenario"]["initial"]
-    return _first_line(path) == ",".join(("order", "t", *compartments))
+    """The scenario has a key for a whole family, where the table has a column for each member."""
+    scenario = _table(path.with_name("run.json"))["scenario"]
+    keys = scenario["output"]["columns"] if "output" in scenario else scenario["initial"]
+    header = next(csv.reader([_first_line(path)]))
+    if has_strata(keys):
+        header, keys = (list(dict.fromkeys(map(family_of, names))) for names in (header, keys))
+    return header == ["order", "t", *keys]
 
 
 def _is_history(path: Path) -> bool:

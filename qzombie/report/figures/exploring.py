@@ -1,18 +1,20 @@
 """Plots that explore a model. They use the adaptive solver; `flags` are those of `Scenario.replace`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from qzombie.analysis.response import final_state, simulate, time_to_fall, value_of, varied
+from qzombie.analysis.response import simulate, time_to_fall, value_of, varied
 from qzombie.analysis.summary import analyze
 from qzombie.analysis.thresholds import threshold
-from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, SolverError, unknown
+from qzombie.common.arrays import Array, Indices
+from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
+from qzombie.results.families import columns_of, layouts, total_of
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import (
     MAX_PANELS,
@@ -31,6 +33,9 @@ from qzombie.solving.solve import with_model_flags
 # One scenario, or several by their labels.
 Scenarios = Scenario | str | Mapping[str, Scenario | str]
 
+# Past this many compartments, a portrait's other paths and equilibria would take far longer than its own.
+_MAX_SURVEYED = 128
+
 
 def _labelled(scenarios: Scenarios, flags: dict[str, Any]) -> dict[str, Scenario]:
     """A single scenario gives one for each of its orders."""
@@ -40,27 +45,24 @@ def _labelled(scenarios: Scenarios, flags: dict[str, Any]) -> dict[str, Scenario
     return {f"order {order_label(q)}": one.replace(order=one.order_value(q)) for q in one.orders}
 
 
-def _column(scenario: Scenario, name: str) -> int:
-    if name not in scenario.names:
-        raise unknown("compartment", name, scenario.names)
-    return scenario.names.index(name)
-
-
 def smooth_times(end: float) -> Array:
     """Denser near the start, where a long run often does most of its moving."""
     return np.union1d(np.linspace(0, end, 500), end * np.geomspace(1e-6, 1, 300))
 
 
 def default_axes(scenario: Scenario) -> tuple[str, str]:
-    """The first compartment, against Z, I or the second."""
-    others = scenario.names[1:] or scenario.names
-    return scenario.names[0], next((name for name in ("Z", "I") if name in others), others[0])
+    """The first compartment or family, against Z, I or the second."""
+    names = list(layouts(scenario.names))
+    others = names[1:] or names
+    return names[0], next((name for name in ("Z", "I") if name in others), others[0])
 
 
 def phase_portrait(
     scenario: Scenario | str, x: str | None = None, y: str | None = None, **flags: Any
 ) -> Plot:
     """The path at each order, over paths from other splits of the two compartments, with the equilibria.
+
+    A family stands for its total. Past 128 compartments, only the scenario's own paths are drawn.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
@@ -83,34 +85,50 @@ def phase_portrait(
     cases = _labelled(scenario, flags)
     first = next(iter(cases.values()))
     x, y = x or default_axes(first)[0], y or default_axes(first)[1]
-    columns, times = [_column(first, x), _column(first, y)], smooth_times(first.end)
+    members, times = [columns_of(first.names, name) for name in (x, y)], smooth_times(first.end)
     if x == y:
         raise InputError(f"both axes are {x}. A phase portrait needs two compartments.")
     figure, (axes,) = panels(1, size=(5.6, 3.9))
-    both = sum(abs(first.initial[i]) for i in columns) or 1.0
-    for share in np.linspace(0.05, 0.95, 10):
-        try:
-            other_split = simulate(first.replace(set={x: share * both, y: (1 - share) * both}), 1e-5)
-        except SolverError:
-            continue
-        _path(axes, other_split(times)[:, columns], "#b8bfc7", 0.8)
+    is_small = len(first.names) <= _MAX_SURVEYED
+
+    def in_plane(states: ArrayLike) -> Array:
+        return np.stack([np.asarray(states, dtype=float)[..., each].sum(axis=-1) for each in members], -1)
+
+    for other_split in _other_splits(first, *members) if is_small else ():
+        with suppress(SolverError):
+            _path(axes, in_plane(simulate(other_split, 1e-5)(times)), "#b8bfc7", 0.8)
     for (label, case), colour in zip(cases.items(), colours(len(cases)), strict=True):
-        _path(axes, simulate(case)(times)[:, columns], colour, 1.7, label)
-        axes.plot(*(case.initial[i] for i in columns), "s", color=colour, markersize=4)
-    if not isinstance(first.orders[0], tuple):
+        _path(axes, in_plane(simulate(case)(times)), colour, 1.7, label)
+        axes.plot(*in_plane(case.initial), "s", color=colour, markersize=4)
+    if is_small and not isinstance(first.orders[0], tuple):
         seen = set()
         for each in analyze(first).equilibria:
-            if None in (each["state"][x], each["state"][y]):
+            # A compartment that can rest at any value has None, which becomes NaN.
+            if np.isnan(point := in_plane([each["state"][name] for name in first.names])).any():
                 continue
             kind = each["stability"]
             label = "" if kind in seen else f"{kind} equilibrium"
             fill = {"stable": "black", "unstable": "white"}.get(kind, "grey")
-            axes.plot(each["state"][x], each["state"][y], "o", color="black", mfc=fill, label=label, zorder=4)
+            axes.plot(*point, "o", color="black", mfc=fill, label=label, zorder=4)
             seen.add(kind)
     axes.set(xlabel=literal(x), ylabel=literal(y))
     axes.legend(frameon=False, fontsize=8.5)
     title(axes, first.name)
     return figure
+
+
+def _other_splits(scenario: Scenario, across: Indices, up: Indices) -> Iterator[Scenario]:
+    """The same people, shared otherwise between the axes. A family keeps its spread over the strata."""
+    sizes = np.abs(scenario.initial)
+    both = sizes[across].sum() + sizes[up].sum() or 1.0
+    for share in np.linspace(0.05, 0.95, 10):
+        start: dict[str, float] = {}
+        for columns, total in ((across, share * both), (up, (1 - share) * both)):
+            spread = sizes[columns] if sizes[columns].any() else np.ones(len(columns))
+            start |= dict(
+                zip((scenario.names[i] for i in columns), total * spread / spread.sum(), strict=True)
+            )
+        yield scenario.replace(set=start)
 
 
 def _path(axes: Axes, points: Array, colour: Any, width: float, label: str = "") -> None:
@@ -158,7 +176,7 @@ def final_value_plot(
 
     Args:
         scenarios: One scenario, for a curve at each of its orders, or a dictionary of them by label.
-        compartment: The one to show.
+        compartment: The one to show, or a family for its total.
         name: What varies: a parameter, a compartment for its initial value, `"order"` or `"total"`.
         values: Its values. The curve has a gap where the model has no solution.
         **flags: The keywords of `Scenario.replace`.
@@ -177,8 +195,8 @@ def final_value_plot(
     """
     cases = _labelled(scenarios, flags)
     for case in cases.values():
-        _column(case, compartment)
-    figure, axes = _curves(cases, name, values, lambda case: final_state(case)[compartment])
+        columns_of(case.names, compartment)
+    figure, axes = _curves(cases, name, values, lambda case: simulate(case, 1e-9)[compartment][-1])
     axes.set_ylabel(literal(compartment))
     title(axes, f"{compartment} at t = {case.end:g}")
     return figure
@@ -191,7 +209,7 @@ def time_to_fall_plot(
 
     Args:
         scenarios: One scenario, for a curve at each of its orders, or a dictionary of them by label.
-        compartment: The one that falls.
+        compartment: The one that falls, or a family for its total.
         name: What varies: a parameter, a compartment for its initial value, `"order"` or `"total"`.
         values: Its values.
         share: The share of the initial value that is lost.
@@ -211,7 +229,7 @@ def time_to_fall_plot(
     """
     cases = _labelled(scenarios, flags)
     try:
-        figure, axes = _curves(cases, name, values, lambda case: time_to_fall(case, compartment, share))
+        figure, axes = _curves(cases, name, values, lambda case: _time_to_fall(case, compartment, share))
     except SolverError as error:
         raise SolverError(f"{error} Use a later --end or a smaller --share.") from None
     axes.set(
@@ -221,6 +239,21 @@ def time_to_fall_plot(
     )
     title(axes, f"Time until {compartment} has fallen by {100 * share:g}%")
     return figure
+
+
+def _time_to_fall(case: Scenario, name: str, share: float) -> float | None:
+    """For a family's total, to a 200th of a step, which is finer than a plot shows."""
+    if name in case.names:
+        return time_to_fall(case, name, share)
+    columns_of(case.names, name)
+    solution = simulate(case, 1e-9)
+    if (curve := solution[name])[0] <= 0:
+        raise InputError(f"{name} starts at {curve[0]:g}, so it cannot fall by a share. Choose another.")
+    level = (1 - share) * curve[0]
+    if not (below := np.flatnonzero(curve <= level)).size:
+        return None
+    times = np.linspace(solution.t[below[0] - 1], solution.t[below[0]], 200)
+    return float(times[(total_of(case.names, solution(times), name) <= level).argmax()])
 
 
 def threshold_diagram(
@@ -273,7 +306,7 @@ def threshold_diagram(
 
 
 def side_by_side(scenarios: Scenarios | Sequence[Scenario | str], **flags: Any) -> Plot:
-    """A panel for each scenario, with all its compartments. A name has one colour throughout.
+    """A panel for each scenario, with its compartments or totals. A name has one colour throughout.
 
     Args:
         scenarios: A list, a dictionary by label, or one scenario for a panel at each of its orders.
@@ -305,7 +338,9 @@ def side_by_side(scenarios: Scenarios | Sequence[Scenario | str], **flags: Any) 
 
 
 def solutions_side_by_side(solutions: Mapping[str, Solution], units: Mapping[str, str]) -> Plot:
-    names = list(dict.fromkeys(name for each in solutions.values() for name in each.names))[:MAX_PANELS]
+    names = list(dict.fromkeys(name for each in solutions.values() for name in layouts(each.names)))[
+        :MAX_PANELS
+    ]
     colour_of = dict(zip(names, colours(len(names)), strict=True))
     count = len(solutions)
     figure, plots = panels(
@@ -313,7 +348,7 @@ def solutions_side_by_side(solutions: Mapping[str, Solution], units: Mapping[str
     )
     lines = {}
     for axes, (label, solution) in zip(plots, solutions.items(), strict=True):
-        for name in filter(colour_of.__contains__, solution.names):
+        for name in filter(colour_of.__contains__, layouts(solution.names)):
             (lines[name],) = axes.plot(
                 solution.t, solution[name], color=colour_of[name], linewidth=1.4, label=f" {name}"
             )

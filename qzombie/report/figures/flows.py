@@ -2,27 +2,47 @@
 
 import textwrap
 from collections import defaultdict
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.path import Path
 
 from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.roles import find_roles
 from qzombie.analysis.symbolic import text, to_sympy
 from qzombie.common.arrays import Array
+from qzombie.models.model import Model
 from qzombie.models.scenario import Scenario
+from qzombie.models.strata import family_of, spelled
+from qzombie.results.families import has_strata, layouts
 from qzombie.results.plotting import PALETTE, Plot, literal, panels, title
 from qzombie.solving.solve import with_model_flags
 
 _RADIUS = 0.17
 _MAX_LABELLED = 12
+# In a larger model, the infected are marked only if the scenario names them.
+_MAX_SEARCHED = 128
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "#555555"}
+
+# The places of a flow's source and target, with None for outside.
+_Ends = tuple[int | None, int | None]
+
+
+class _Diagram(NamedTuple):
+    names: Sequence[str]
+    rates: Mapping[_Ends, list[str]]
+    infected: Collection[int]
 
 
 def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> Plot:
     """The model's flows, read off the equations if none are declared. The infected are orange.
+
+    With strata, a circle is a whole family, and the rates are as they were written.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
@@ -40,15 +60,19 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
         >>> "beta·S·I" in [label.get_text() for label in report.flow_diagram("sirs").axes[0].texts]
         True
     """
-    anatomy = Anatomy(system := AutonomousSystem(with_model_flags(scenario, flags), at))
-    count = len(system.names)
+    system = AutonomousSystem(with_model_flags(scenario, flags), at)
+    names, rates, infected = (_of_families if has_strata(system.names) else _of_compartments)(system)
+    count = len(names)
     ring = max(1.0, count / 5)
     turns = np.pi * (0.5 + 1 / count) - 2 * np.pi * np.arange(count) / count
     places = ring * np.column_stack((1.35 * np.cos(turns), np.sin(turns)))
     width = min(14.0, 6.0 * ring**0.7)
     figure, (axes,) = panels(1, size=(width, 0.66 * width))
-    for (source, target), label in _labels(anatomy).items():
-        label = label if count <= _MAX_LABELLED else ""
+    for (source, target), texts in rates.items():
+        label = _label(texts) if count <= _MAX_LABELLED else ""
+        if source is not None and source == target:
+            _loop(axes, places[source], turns[source] - 1.15, label)
+            continue
         if source is not None and target is not None:
             _arrow(axes, places[source], places[target], label, (_RADIUS, _RADIUS), 0.14)
             continue
@@ -60,10 +84,9 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
             _arrow(axes, outside, places[index], label, (0, _RADIUS), 0, share=-0.2)
         else:
             _arrow(axes, places[index], outside, label, (_RADIUS, 0), 0, share=1.2)
-    infected = find_roles(anatomy).infected
-    for i, (name, place) in enumerate(zip(system.names, places, strict=True)):
+    for i, (name, place) in enumerate(zip(names, places, strict=True)):
         axes.add_patch(Circle(tuple(place), _RADIUS, color=PALETTE[i in infected], zorder=3))
-        size = min(13.0, 40 / len(name)) * min(1.0, width / 6 / ring)
+        size = min(13.0, (52 if "[" in name else 40) / len(name)) * min(1.0, width / 6 / ring)
         axes.text(
             place[0],
             place[1],
@@ -78,11 +101,13 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     axes.axis("off")
     title(axes, system.scenario.name)
+    if system.scenario.events:
+        axes.set_title("Events are not drawn", loc="right", fontsize=8.5, color="#555555")
     return figure
 
 
-def _labels(anatomy: Anatomy) -> dict[tuple[int | None, int | None], str]:
-    system, parts = anatomy.system, defaultdict(list)
+def _of_compartments(system: AutonomousSystem) -> _Diagram:
+    anatomy, parts = Anatomy(system), defaultdict(list)
     index = {name: i for i, name in enumerate(system.names)}
     for flow in system.model.structure.links:
         if np.nan_to_num(system.evaluate([flow.rate], system.probes)).any():
@@ -90,8 +115,55 @@ def _labels(anatomy: Anatomy) -> dict[tuple[int | None, int | None], str]:
     for each in anatomy.transfers if system.model.equations else ():
         for source in each.sources or (None,):
             parts[source, each.target].append(text(to_sympy(system, [each.rate], at_time=False)[0]))
-    joined = {ends: " + ".join(texts).replace("**", "^").replace("*", "·") for ends, texts in parts.items()}
-    return {ends: textwrap.fill(label, 20, max_lines=3, placeholder=" …") for ends, label in joined.items()}
+    return _Diagram(system.names, parts, find_roles(anatomy).infected)
+
+
+def _of_families(system: AutonomousSystem) -> _Diagram:
+    """Equations are not taken apart here: each family's own leads into it."""
+    model, families = system.model, layouts(system.names)
+    index = {family: i for i, family in enumerate(families)}
+    links = model.structure.links
+    parts: dict[_Ends, list[str]] = defaultdict(list)
+    rates = system.evaluate([link.rate for link in links], system.probes) if links else np.empty((0, 0))
+    written = [(*link[:2], link.text) for link in compress(links, map(np.any, np.nan_to_num(rates).T))]
+    written += [(None, key, model.equations[key]) for key in _general_keys(model)]
+    for source, target, rate in written:
+        ends = index.get(family_of(source or "")), index.get(family_of(target or ""))
+        if rate not in parts[ends]:
+            parts[ends].append(rate)
+    infected = system.scenario.infected or _infected_members(system)
+    marked = {index[family_of(name)] for name in infected}
+    shown = [spelled(family, model.strata.families.get(family, ())) for family in families]
+    return _Diagram(shown, parts, marked)
+
+
+def _general_keys(model: Model) -> list[str]:
+    """Each family's broadest equation, without those of its boundary."""
+    return list({family_of(key): key for key in model.strata.broadest_first(model.equations)[::-1]}.values())
+
+
+def _infected_members(system: AutonomousSystem) -> list[str]:
+    if len(system.names) > _MAX_SEARCHED:
+        return []
+    return system.listed(find_roles(Anatomy(system)).infected)
+
+
+def _label(rates: list[str]) -> str:
+    joined = " + ".join(rates).replace("**", "^").replace("*", "·")
+    # The spaces let a long product break at its dots, and not within a name.
+    lines = textwrap.fill(joined.replace("·", "· "), 22, max_lines=3, placeholder=" …")
+    return lines.replace("· ", "·")
+
+
+def _loop(axes: Axes, centre: Array, angle: float, label: str) -> None:
+    """For a flow between the strata of one family."""
+    start, end, middle = (np.array((np.cos(angle + turn), np.sin(angle + turn))) for turn in (-0.5, 0.5, 0))
+    corners = [_RADIUS * start, 0.6 * start, 0.6 * end, (_RADIUS + 0.02) * end]
+    curve = Path(centre + np.array(corners), [Path.MOVETO, *[Path.CURVE4] * 3])
+    axes.add_patch(FancyArrowPatch(path=curve, **_ARROW))
+    x, y = centre + 0.52 * middle
+    side = "left" if middle[0] > 0.3 else "right" if middle[0] < -0.3 else "center"
+    axes.text(x, y, literal(label), ha=side, va="center", size=7 if "\n" in label else 8.5)
 
 
 def _arrow(
@@ -106,8 +178,7 @@ def _arrow(
     """Bent, and labelled before the middle, so that opposite and crossing arrows stay apart."""
     along = (end - start) / np.linalg.norm(end - start)
     start, end = start + (gaps[0] + 0.02) * along, end - (gaps[1] + 0.02) * along
-    style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "#555555"}
-    axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **style))
+    axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **_ARROW))
     chord = end - start
     x, y = start + share * chord + 2 * share * (1 - share) * bend * np.array((chord[1], -chord[0]))
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from qzombie.common.arrays import Array
 from qzombie.parts.methods import METHODS
 from qzombie.results.comparison import compared, error_curve
+from qzombie.results.families import layouts, totals
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import PALETTE, Plot, colours, legend_below, panels, thinned, time_label, title
 from qzombie.results.solution import Solution
@@ -54,21 +55,25 @@ def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Pl
     return figure
 
 
-def descent_figure(descent: Descent, names: Sequence[str]) -> Plot:
-    return (_rounds_figure if "measured" in descent else _candidates_figure)(descent, names)
+def descent_figure(descent: Descent, names: tuple[str, ...]) -> Plot:
+    """The costs of a family's members are added up."""
+    costs = totals(names, np.array(descent["cost"], dtype=float))
+    if "measured" in descent:
+        return _rounds_figure(descent["measured"], costs, list(layouts(names)))
+    return _candidates_figure(costs, list(layouts(names)))
 
 
-def _rounds_figure(descent: Descent, names: Sequence[str]) -> Plot:
+def _rounds_figure(searches: list[list[float]], squared_residuals: Array, names: Sequence[str]) -> Plot:
     figure, (measured, remaining) = panels(2)
     done = 0
-    for number, costs in enumerate(descent["measured"]):
+    for number, costs in enumerate(searches):
         jobs = done + np.arange(1, len(costs) + 1)
         shown = np.clip(costs, _SMALLEST_COST, None)
         measured.plot(jobs, shown, ".", color="#9aa3ad", markersize=3, label="" if number else "each job")
         label = "" if number else "best of the round"
         measured.step(jobs, np.minimum.accumulate(shown), where="post", color=PALETTE[0], label=label)
         done += len(costs)
-    residuals = np.maximum(np.sqrt(descent["cost"]), _ROUNDING)
+    residuals = np.maximum(np.sqrt(squared_residuals), _ROUNDING)
     for name, column, colour in zip(names, residuals.T, PALETTE, strict=False):
         remaining.plot(column, ".-", color=colour, linewidth=1.2, label=f" {name}")
     title(measured, "Cost, as the circuits measured it")
@@ -84,19 +89,19 @@ def _rounds_figure(descent: Descent, names: Sequence[str]) -> Plot:
     return figure
 
 
-def _candidates_figure(descent: Descent, names: Sequence[str]) -> Plot:
-    costs = np.maximum(np.array(descent["cost"], dtype=float), 1e-40)
-    totals = costs.sum(axis=1)
-    evaluations, lowest = np.arange(1, len(totals) + 1), np.minimum.accumulate(totals)
-    best = np.maximum.accumulate(np.where(totals == lowest, evaluations - 1, 0))
+def _candidates_figure(costs: Array, names: Sequence[str]) -> Plot:
+    costs = np.maximum(costs, 1e-40)
+    summed = costs.sum(axis=1)
+    evaluations, lowest = np.arange(1, len(summed) + 1), np.minimum.accumulate(summed)
+    best = np.maximum.accumulate(np.where(summed == lowest, evaluations - 1, 0))
     figure, (whole, parts) = panels(2)
-    whole.semilogy(evaluations, totals, ".", color="#9aa3ad", markersize=4, label="each evaluation")
+    whole.semilogy(evaluations, summed, ".", color="#9aa3ad", markersize=4, label="each evaluation")
     whole.step(evaluations, lowest, where="post", color=PALETTE[0], label="best so far")
     for i, name in enumerate(names[: len(PALETTE)]):
         parts.step(
             evaluations,
             costs[best, i],
-            ".-" if len(totals) < 10 else "-",
+            ".-" if len(summed) < 10 else "-",
             where="post",
             color=PALETTE[i],
             linewidth=1.2,
