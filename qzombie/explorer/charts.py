@@ -1,4 +1,4 @@
-"""The page's plots: each compartment, the phase portrait, and the hybrid solver's errors."""
+"""The page's plots: each compartment or total, the phase portrait, and the hybrid solver's errors."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from qzombie.explorer.view import View
 from qzombie.models.scenario import Scenario
 from qzombie.report.figures.exploring import default_axes
 from qzombie.report.figures.run import error_curves
+from qzombie.results.families import layouts, totals
 from qzombie.results.plotting import PALETTE, thinned
 from qzombie.results.solution import Solution
 
@@ -36,7 +37,7 @@ def _figure(title: str, x: str, **options: Any) -> Any:
 
 class Charts:
     def __init__(self, scenario: Scenario) -> None:
-        self._names = scenario.names
+        self._members, self._names = scenario.names, list(layouts(scenario.names))
         self._view: View | None = None
         self._pinned: list[View] = []
         self._curves, self._pins = ColumnDataSource(name="curves"), ColumnDataSource(name="pins")
@@ -56,13 +57,12 @@ class Charts:
         )
         for key, colour in (("solver", PALETTE[1]), ("discretization", PALETTE[2])):
             self._error_plot.line("t", key, source=self._errors, color=colour, legend_label=key)
-        self._hybrid_states = np.empty((0, len(self._names)))
+        self._hybrid_states = np.empty((0, len(self._members)))
         self._hybrid_times = np.empty(0)
         self._redraw()
         self.show_hybrid(None)
-        plots = [
-            self._draw(_figure(name, time), "t", f"c{i}") for i, name in enumerate(self._names[:_MAX_PANELS])
-        ]
+        titles = [f"{name}, total" if each.labels else name for name, each in layouts(self._members).items()]
+        plots = [self._draw(_figure(text, time), "t", f"c{i}") for i, text in enumerate(titles[:_MAX_PANELS])]
         plots += [self._draw(self._portrait, "across", "up"), self._error_plot]
         self.layout = column(*plots, sizing_mode="stretch_width", styles=_GRID)
 
@@ -75,6 +75,7 @@ class Charts:
         return plot
 
     def _columns(self, t: Any, y: Any) -> dict[str, Any]:
+        y = totals(self._members, y)
         across, up = (y[:, self._names.index(select.value)] for select in self.axes)
         return {"t": t, "across": across, "up": up} | {
             f"c{i}": values for i, values in enumerate(y.T[:_MAX_PANELS])

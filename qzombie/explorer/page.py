@@ -12,10 +12,11 @@ from bokeh.models import Button, CustomJS, Div, FileInput, Select
 from qzombie.common.errors import InputError, SolverError
 from qzombie.explorer.charts import Charts
 from qzombie.explorer.hybrid_panel import HybridPanel
-from qzombie.explorer.view import View, compute, download, opened, uploaded
+from qzombie.explorer.view import View, compute, download, editable, opened, uploaded
 from qzombie.explorer.widgets import Complaint, Field, heading, label, wrapping
 from qzombie.models.loading import catalogue_names, load
 from qzombie.models.scenario import Scenario
+from qzombie.models.strata import family_of
 from qzombie.parts.operators import OPERATORS
 
 _MAX_FIELDS = 24
@@ -110,12 +111,19 @@ class Page:
         found = [heading("Derivative"), operator, complaint.div]
         found.append(self._field("order", "mixed" if isinstance(order, tuple) else order, (0.05, 1.0)))
         found.append(self._field("end", scenario.end, (scenario.end / 50, 3 * scenario.end)))
-        initial = dict(zip(scenario.names, scenario.initial, strict=True))
-        for title, given, size in (
+        initial = dict(zip(scenario.names, scenario.initial, strict=True)) | dict(
+            scenario.initial_expressions
+        )
+        self._edits: dict[str, float | str] = {}
+        for title, members, size in (
             ("Parameters", scenario.parameters, 1.0),
             ("Initial values", initial, total or 1.0),
         ):
+            given, tabulated = editable(members, scenario.model.strata)
+            self._edits |= given
             found.append(heading(title + f" (the first {_MAX_FIELDS})" * (len(given) > _MAX_FIELDS)))
+            if tabulated:
+                found.append(label(f"Edit the table of {', '.join(tabulated)} in a file.", color="#525a63"))
             for name, value in list(given.items())[:_MAX_FIELDS]:
                 reach = 3 * abs(value) if isinstance(value, float) and value else size
                 negative = isinstance(value, float) and value < 0
@@ -124,9 +132,16 @@ class Page:
 
     def _field(self, name: str, value: float | str, span: tuple[float, float], is_value: bool = False) -> Any:
         def apply(new: float | str) -> str:
-            return self._change("set", {name: new}) if is_value else self._change(name, new)
+            return self._set(name, new) if is_value else self._change(name, new)
 
         return Field(name, value, span, apply, self._later).layout
+
+    def _set(self, key: str, value: float | str) -> str:
+        """With the family's other fields, so that a new usual value keeps the exceptions to it."""
+        family = {other: each for other, each in self._edits.items() if family_of(other) == family_of(key)}
+        if not (complaint := self._change("set", family | {key: value})):
+            self._edits[key] = value
+        return complaint
 
     def _buttons(self) -> list[Button]:
         actions = {

@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,15 +13,20 @@ from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located
 from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
 from qzombie.models.loading import load
+from qzombie.models.members import Value, by_family
 from qzombie.models.scenario import Scenario
 from qzombie.models.sources import refuse_files
+from qzombie.models.strata import Strata, family_of
 from qzombie.report.figures.exploring import smooth_times
+from qzombie.report.strata_section import event_times
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.solution import Solution
 from qzombie.runs.folder import trajectory_lines
 from qzombie.solving.solve import attempt
 
 _PATIENCE_SECONDS = 5.0
+# A family with more members than this does not get a field for each.
+_MAX_MEMBER_FIELDS = 9
 
 
 class View(NamedTuple):
@@ -46,6 +52,20 @@ def uploaded(name: str, encoded: str) -> Scenario:
             )
         refuse_files(content := parse_toml(decode(data)))
         return load({"name": Path(name).stem} | content)
+
+
+def editable(members: Mapping[str, Value], strata: Strata) -> tuple[dict[str, Value], list[str]]:
+    """The value of each field by its key, and the families whose values are too many for fields."""
+    fields: dict[str, Value] = {}
+    tabulated = []
+    for key, value in by_family(members, strata).items():
+        if not isinstance(value, list):
+            fields[key] = value
+        elif len(names := strata.members(family_of(key))) <= _MAX_MEMBER_FIELDS:
+            fields |= {name: members[name] for name in names}
+        else:
+            tabulated.append(key)
+    return fields, tabulated
 
 
 def compute(scenario: Scenario) -> View:
@@ -81,5 +101,6 @@ def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[st
     solution = hybrid or simulate(scenario, 1e-8)
     name = f"{scenario.name}-{solution.statistics.method}"
     if kind == "figure":
-        return f"{name}.png", compartments_figure([solution], scenario.units).png()
+        figure = compartments_figure([solution], scenario.units, events=event_times(scenario))
+        return f"{name}.png", figure.png()
     return f"{name}.csv", "".join(trajectory_lines([solution], scenario)).encode()

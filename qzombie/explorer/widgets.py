@@ -1,6 +1,7 @@
 """Widgets that the page uses more than once."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -57,12 +58,17 @@ class Field:
         self._apply, self._later, self._echo, self._pending = apply, later, False, False
         self.complaint = Complaint(f"complaint {name}")
         numeric = isinstance(value, float)
+        # A label may hold spaces, which a class may not.
+        tag = re.sub(r"\W+", "-", name).rstrip("-")
         self._box = TextInput(
-            value=_text(value), width=84 if numeric else 215, margin=(1, 5), css_classes=[f"box-{name}"]
+            value=_text(value),
+            width=84 if numeric else 177 if "[" in name else 215,
+            margin=(1, 5),
+            css_classes=[f"box-{tag}"],
         )
         self._slider = Slider(
             name=f"slider {name}",
-            css_classes=[f"slider-{name}"],
+            css_classes=[f"slider-{tag}"],
             start=span[0],
             end=span[1],
             step=10.0 ** math.floor(math.log10((span[1] - span[0]) / 90)),
@@ -76,7 +82,7 @@ class Field:
         self._slider.on_change("value", self._slid)
         self._box.on_change("value", self._typed)
         title = label(name, padding_top="5px")
-        title.update(sizing_mode=None, width=62)
+        title.update(sizing_mode=None, width=100 if "[" in name else 62)
         self.layout = column(
             row(title, self._slider, self._box, sizing_mode="stretch_width"),
             self.complaint.div,

@@ -15,6 +15,7 @@ from qzombie.common.files import read_toml, to_json
 from qzombie.models.loading import find, load
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SETTINGS, without_effect
+from qzombie.models.strata import family_of
 from qzombie.results.orders import Order, order_label
 from qzombie.runs.folder import ansatz_digest, resolved
 
@@ -118,17 +119,16 @@ def _require_few(cases: int) -> None:
 
 def _cases(scenario: Scenario, fixed: Mapping[str, Any], labels: dict[str, Any], folder: Path) -> list[Case]:
     flags: dict[str, Any] = {"set": {}}
+    known = dict.fromkeys(map(family_of, (*scenario.parameters, *scenario.names)))
     for key, value in {**fixed, **labels}.items():
         name = key.removeprefix("set.")
         if key in _FLAGS:
             # TOML has no None.
             flags[key] = None if (key, value) == ("shots", "exact") else value
-        elif name in scenario.parameters or name in scenario.names:
+        elif family_of(name) in known:
             flags["set"][name] = value
         elif key != "scenario":
-            raise unknown(
-                "flag, parameter or compartment", name, (*_FLAGS, *scenario.parameters, *scenario.names)
-            )
+            raise unknown("flag, parameter or compartment", name, (*_FLAGS, *known))
     if isinstance(ansatz := flags.get("ansatz"), str) and Path(ansatz).suffix:
         flags["ansatz"] = str(folder / ansatz)
     shown_labels = {

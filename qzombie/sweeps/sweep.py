@@ -12,6 +12,7 @@ from typing import Any
 from qzombie.common.errors import InputError, import_extra, shown
 from qzombie.common.files import FORMAT, read_stored, write_json
 from qzombie.models.scenario import Scenario
+from qzombie.results.families import layouts
 from qzombie.runs.folder import ansatz_digest
 from qzombie.runs.outputs import OutputFolder
 from qzombie.runs.pool import local_pool
@@ -39,8 +40,11 @@ def run_case(scenario: Scenario) -> Row:
     row = {column: solution.stats.get(column) for column in COLUMNS}
     if solution.t[-1] < scenario.end:  # Errors over part of the run would flatter it.
         return row | dict.fromkeys(_ERRORS)
-    for i, name in enumerate(solution.names[:_MAX_COMPARTMENT_COLUMNS]):
-        row |= {f"final_{name}": float(solution.y[-1, i]), f"peak_{name}": float(solution.y[:, i].max())}
+    names = list(layouts(solution.names))[:_MAX_COMPARTMENT_COLUMNS]
+    if len(solution.names) <= _MAX_COMPARTMENT_COLUMNS:  # Totals come first, and members only if all fit.
+        names += [name for name in solution.names if name not in names]
+    for name in names:
+        row |= {f"final_{name}": float(solution[name][-1]), f"peak_{name}": float(solution[name].max())}
     return row
 
 
