@@ -238,3 +238,10 @@ def test_an_undefined_event_fails_and_keeps_the_rows_before():
 def test_hatm_refuses_what_it_cannot_follow():
     with pytest.raises(InputError, match="events, series or conditions"):
         qzombie.solve(scenario("-x", events=[{"at": 0, "x": 2}]), method="hatm")
+
+
+@pytest.mark.parametrize(("rate", "value", "order"), [("0", "x - 5", 1), ("t < 1", "0", Q)])
+def test_an_event_is_blamed_for_the_negative_population_that_it_makes(rate, value, order):
+    tables = scenario(rate, events=[{"at": 1, "x": value}], units={"population": "people"})
+    with pytest.warns(UserWarning, match="turns negative: x at t = 1.*event at t = 1"):
+        solved(tables, operator="caputo", order=order)

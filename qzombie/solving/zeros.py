@@ -73,6 +73,13 @@ def negative_population(scenario: Scenario, problem: Problem, y: Array) -> RunWa
             return RunWarning(
                 Concern.NEGATIVE, f"{place} The model drains it even when it is empty. {remedy}"
             )
+        events = [each.t for part in problem.segments for each in part.impulses if i in each.places]
+        has_memory = not problem.operators[i].is_ordinary
+        if causes := [s for s in events if s < late and (has_memory or s >= early)]:
+            remedy = "Under memory, past gains go on fading after it. " * has_memory + "Let it take less."
+            return RunWarning(
+                Concern.NEGATIVE, f"{place} That follows the event at t = {causes[-1]:g}. {remedy}"
+            )
         overshot = y < -np.maximum(_OVERSHOT * peaks, _ROUNDING * peaks.max())
         if overshot[:, i].any() and not overshot[row - 1].any():
             remedy = "Use a smaller --step or --tol."
