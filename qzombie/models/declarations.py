@@ -11,6 +11,7 @@ from qzombie.models.strata import Axis, Strata, pattern_of, spelled
 
 MAX_LABELS = 4096
 GRID_KEYS = ("x", "y", "spacing", "periodic")
+_KEYS = 'give indices = "i, j", and either labels = ["child", "adult"] or count = 25.'
 _LABEL = re.compile(r"[^\s\[\],\"](?:[^\[\],\"\n]*[^\s\[\],\"])?")
 
 
@@ -18,6 +19,8 @@ def read_strata(tables: Mapping[str, Any]) -> Strata:
     axes = []
     for name, table in tables.get("strata", {}).items():
         with located(f"[strata.{name}]"):
+            if not isinstance(table, Mapping):
+                raise InputError(f"{shown(table)} is not a table. {_KEYS.capitalize()}")
             axes.append(_axis(name, values.keyed(table, ("indices", "labels", "count", "periodic"))))
     if "grid" in tables:
         with located("[grid]"):
@@ -36,7 +39,7 @@ def read_strata(tables: Mapping[str, Any]) -> Strata:
 
 def _axis(name: str, table: Mapping[str, Any]) -> Axis:
     if "indices" not in table or ("labels" in table) == ("count" in table):
-        raise InputError('give indices = "i, j", and either labels = ["child", "adult"] or count = 25.')
+        raise InputError(_KEYS)
     given = table["indices"]
     with located("indices"):
         items = given if isinstance(given, list | tuple) else values.text(given).replace(",", " ").split()

@@ -13,7 +13,7 @@ from qzombie.expressions.graph import SWITCHES, Graph, Node
 from qzombie.expressions.parser import BUILT_IN_NAMES, NAME, Expression, names_in, parse
 from qzombie.models.series import TimeSeries
 from qzombie.models.slopes import Slopes
-from qzombie.models.strata import Places, Strata, family_of, pattern_of
+from qzombie.models.strata import Places, Strata, family_of, pattern_of, spelled
 from qzombie.models.unrolling import unrolled, unrolled_length
 
 MAX_COMPARTMENTS = 4096
@@ -98,7 +98,8 @@ class Structure:
         expression = unrolled(parse(text), self.strata, places)
         for name in names_in(expression):
             if name not in self._names:
-                known = dict.fromkeys(map(family_of, self._names))
+                families = dict.fromkeys(map(family_of, self._names))
+                known = [spelled(each, self.strata.families.get(each, ())) for each in families]
                 raise InputError(f"{unknown('name', name, known)} Declare new names under [parameters].")
         return expression
 
