@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from qzombie.common.errors import InputError, shown
 from qzombie.data.grid import Row
 from qzombie.data.labels import Dimension, are_positions, is_text
-from qzombie.data.layout import filled
+from qzombie.data.layout import filled, has_number
 from qzombie.data.numbers import is_missing, is_number
 
 # The cells of a row that are looked at, to tell what kind of row it is.
@@ -23,6 +23,7 @@ class Block(NamedTuple):
 def find_block(rows: list[Row], down: Dimension, across: Dimension) -> tuple[Block, list[str]]:
     """With notes on what was left out."""
     header, body, notes = _header_and_body(rows, down, across)
+    header, body = _with_labels_first(header, body, down, across)
     occupied = {i for _, row in body for i, cell in enumerate(row) if cell != ""}
     left = min(occupied)
     # A column that is all empty is a margin or a spacer, unless a label heads it.
@@ -41,7 +42,7 @@ def find_block(rows: list[Row], down: Dimension, across: Dimension) -> tuple[Blo
             f"its header has {len(above)} labels, and its rows have up to {len(used)} values. Give one label "
             "for each column, and put a number that holds the separator in quotes."
         )
-    longest = [line for line, row in body if used and len(row) > used[-1]]
+    longest = [line for line, row in body if used and filled(row[used[-1] :])]
     if len(used) > len(across) and len(longest) == 1 < len(body):
         raise InputError(
             f"line {longest[0]} has more cells than the others. Give each row as many, and put a number that "
@@ -75,6 +76,23 @@ def _header_and_body(
     return header, body[1:], notes
 
 
+def _with_labels_first(
+    header: list[Any], body: list[Row], down: Dimension, across: Dimension
+) -> tuple[list[Any], list[Row]]:
+    """Under a header, the column of labels may stand anywhere, and other columns of text are passed over."""
+    if not across.count_in(header) or any(len(row) > len(header) for _, row in body):
+        return header, body
+    rows = [row + [""] * (len(header) - len(row)) for _, row in body]
+    others = {i: [row[i] for row in rows] for i, title in enumerate(header) if across.place(title) is None}
+    texts = [i for i, cells in others.items() if any(map(is_text, cells)) and not has_number(cells)]
+    if not any(down.count_in(others[i]) for i in texts):
+        return header, body
+    order = [max(texts, key=lambda i: down.count_in(others[i]))]
+    order += [i for i in range(len(header)) if i not in texts]
+    moved = [(line, [row[i] for i in order]) for (line, _), row in zip(body, rows, strict=True)]
+    return [header[i] for i in order], moved
+
+
 def _holds_values(row: list[Any], down: Dimension, across: Dimension) -> bool:
     """A title may hold a number too, such as a year."""
     first, *rest = filled(row)[:_SAMPLED]
@@ -86,7 +104,10 @@ def _holds_values(row: list[Any], down: Dimension, across: Dimension) -> bool:
 
 
 def _header_among(rows: list[Row], across: Dimension) -> list[Any]:
-    """The last row of several cells, if it has any label or is too wide for a title."""
+    """The last row with labels, or else the last of several cells if it is too wide for a title."""
+    for _, row in reversed(rows):
+        if across.count_in(list(filter(is_text, row))) > 1:
+            return row
     row = next((row for _, row in reversed(rows) if len(filled(row)) >= min(2, len(across))), [])
     return row if len(filled(row)) >= len(across) or across.count_in(list(filter(is_text, row))) else []
 

@@ -28,7 +28,9 @@ def read_records(cells: Cells, dimensions: Sequence[Dimension], layout: Layout) 
     labelling = _label_columns(grid, dimensions, layout, taken)
     column = taken[0] if taken else _value_column(grid, [*labelling, *map(grid.column, layout.where)])
     grid, notes = _without_totals(grid, dimensions, labelling)
-    # A footer has neither a value nor a label.
+    # A footer has neither a value nor a label, and nor has a row of units.
+    if labelling and len(grid.rows) > 1 and _is_remark(grid.rows[0], column, labelling, dimensions):
+        grid = replace(grid, rows=grid.rows[1:])
     while len(rows := grid.rows) > 1 and _is_remark(rows[-1], column, labelling, dimensions):
         grid = replace(grid, rows=rows[:-1])
     numbers = numbers_in([(line, row[column]) for line, row in grid.rows], cells.separator, layout)
@@ -43,7 +45,9 @@ def is_long(cells: Cells, dimensions: Sequence[Dimension]) -> bool:
     rows = [filled(row) for _, row in cells.rows[:_SAMPLED]]
     for row in (row for row in rows if len(row) > 2 and not has_number(row)):
         named = {k for k, each in enumerate(dimensions) for cell in row if _is_heading(cell, each, k, 2)}
-        if len(named) == 2 and not second.count_in(row):
+        if max(first.count_in(row), second.count_in(row)) > 1:
+            return False
+        if len(named) == 2:
             return True
     data = [row for row in rows if has_number(row)]
     texts = [[cell for cell in row[:10] if is_text(cell)] for row in data]
@@ -177,7 +181,7 @@ def _is_remark(row: Row, column: int, labelling: list[int], dimensions: Sequence
     is_labelled = any(
         each.place(cells[i]) is not None for each, i in zip(dimensions, labelling, strict=False)
     )
-    return not (is_labelled or is_number(cells[column])) and any(map(is_text, cells[:1]))
+    return not (is_labelled or is_number(cells[column])) and any(map(is_text, cells))
 
 
 def _by_label(
