@@ -6,12 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from qzombie.cli.arguments import grouped_pairs, pairs, scenario_from
+from qzombie.cli.arguments import flagged_scenario, grouped_pairs, pairs
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
 from qzombie.common.files import FORMAT, to_json
 from qzombie.fitting import fit
+from qzombie.models.series import HeldWarning, data_notes
 from qzombie.report.fit_report import estimates_table, order_verdict, scores, write_fit_report
 from qzombie.runs.outputs import OutputFolder, default_folder
 
@@ -31,7 +32,10 @@ _PASSED_ON += ("weeks", "gaps", "swapped", "language")
 
 
 def execute(args: Namespace) -> int:
-    scenario = scenario_from(args)
+    # How far a series reaches is among the fit's own warnings. `main` restores the filters.
+    warnings.simplefilter("ignore", HeldWarning)
+    with data_notes() as loading_notes:
+        scenario = flagged_scenario(args)
     out = args.out or default_folder(f"fit-{scenario.name}")
     folder = OutputFolder(out)
     folder.require_free(["fit.json", "fitted.toml", "fitted.csv", *["report.html"] * (not args.no_report)])
@@ -57,6 +61,7 @@ def execute(args: Namespace) -> int:
             **{name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None},
         )
     data = Path(args.data).name
+    result.warnings[:0] = loading_notes
     result.scenario = dataclasses.replace(
         result.scenario.replace(end=result.scenario.end + forecast),
         source=f"{scenario.name}, fitted to {data}",
@@ -71,7 +76,7 @@ def execute(args: Namespace) -> int:
             write_fit_report(folder, result, data, forecast)
     for each in result.series:
         (note if args.json else say)(each["line"])
-    for warning in result.warnings:
+    for warning in facts["warnings"]:
         note(f"warning: {warning}")
     if args.json:
         print(to_json(facts, indent=1))

@@ -12,7 +12,8 @@ from qzombie.analysis.readings import main_reading, read
 from qzombie.analysis.roles import find_roles
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
-from qzombie.fitting.observing import Curves, counts
+from qzombie.fitting.observing import Curves
+from qzombie.fitting.phrases import counts
 from qzombie.fitting.region import Region
 from qzombie.fitting.search import Search
 from qzombie.fractional.growth import growth_rates
@@ -24,6 +25,8 @@ _GRID, _ZOOMS = 257, 3
 # A curve has peaked once it is below this share of its highest value.
 _FALLEN = 0.99
 _TOLERANCE = 1e-8
+# As a share of the time that is searched: how long after an event its result is looked at.
+_JUST_AFTER = 1e-7
 
 
 class Derived(NamedTuple):
@@ -46,8 +49,11 @@ def derived_values(scenario: Scenario, search: Search, region: Region) -> list[D
 
 
 def _of_the_invasion(scenario: Scenario, search: Search, region: Region) -> list[Derived]:
-    """At t = 0, and with everyone susceptible."""
-    anatomy = Anatomy(AutonomousSystem(search.unknowns.apply(scenario, region.optimum.point)))
+    """At t = 0, and with everyone susceptible. An event at that very time leaves open who that is."""
+    fitted = search.unknowns.apply(scenario, region.optimum.point)
+    if any(min(event.at) == 0 for event in fitted.events):
+        return []
+    anatomy = Anatomy(AutonomousSystem(fitted))
     main = main_reading(anatomy, find_roles(anatomy))
     if main.r0 is None:
         return []
@@ -72,11 +78,14 @@ def _of_the_invasion(scenario: Scenario, search: Search, region: Region) -> list
 
 def _of_the_peak(search: Search, region: Region, series: int) -> list[Derived]:
     """Of a cumulative count, it is the peak of the rise in one reporting interval."""
-    observed = search.observations[series]
+    observed, events = search.observations[series], search.observer.scenario.events
+    is_endless = any(event.every and event.until is None for event in events)
+    # A fall says nothing while an event is still to come.
+    span = max([search.end, *(max(event.at) if event.until is None else event.until for event in events)])
 
     def measure(point: Array) -> Array:
         try:
-            for horizon in (each * search.end for each in _HORIZONS):
+            for horizon in (each * span for each in _HORIZONS):
                 curves = search.curves(point, horizon, _TOLERANCE)
                 t, height, has_fallen = _peak(curves, series, search, search.unknowns.shift(point), horizon)
                 if has_fallen:
@@ -86,8 +95,10 @@ def _of_the_peak(search: Search, region: Region, series: int) -> list[Derived]:
             return np.full(len(search.y) + 2, np.nan)
 
     t, height = measure(region.optimum.point)[-2:]
-    farthest = _HORIZONS[-1] * search.end
-    if not search.unknowns.shift(region.optimum.point) + 1.001 * observed.interval < t < farthest:
+    farthest = _HORIZONS[-1] * span
+    # Under events without end, a later peak may only be the last tooth of a rising saw.
+    latest = search.end if is_endless else farthest
+    if not search.unknowns.shift(region.optimum.point) + 1.001 * observed.interval < t < latest:
         return []
     low, high = region.ranges(measure, np.array([search.end, abs(height) or 1.0]), (0, 1))
     name = observed.what if not counts(observed.what, "cumulative") else f"the rise in {observed.what}"
@@ -110,9 +121,22 @@ def _peak(
             curves(series, since, since - observed.interval) if is_cumulative else 0
         )
 
-    values = curve(t := np.linspace(first, last, _GRID))
+    marks = _corners(search.observer.scenario, first, last)
+
+    def grid(low: float, high: float) -> Array:
+        even = np.linspace(low, high, _GRID)
+        return np.union1d(even, marks[(low < marks) & (marks < high)]) if marks.size else even
+
+    values = curve(t := grid(first, last))
     has_fallen = bool(values[-1] < values.max() - (1 - _FALLEN) * abs(values.max()))
     for _ in range(_ZOOMS):
         top = int(values.argmax())
-        values = curve(t := np.linspace(t[max(top - 1, 0)], t[min(top + 1, _GRID - 1)], _GRID))
+        values = curve(t := grid(t[max(top - 1, 0)], t[min(top + 1, len(t) - 1)]))
     return float(t[values.argmax()]), float(values.max()), has_fallen
+
+
+def _corners(scenario: Scenario, first: float, last: float) -> Array:
+    """Where a curve can peak between the points of any even grid: at events, and at a series' times."""
+    events = np.array([t for event in scenario.events for t in event.times(last)])
+    knots = [t for each in scenario.model.series.values() for t in each.t]
+    return np.concatenate([events, events + _JUST_AFTER * (last - first), knots])

@@ -15,12 +15,15 @@ from qzombie.data.reading import Reading
 from qzombie.data.series import read_series
 from qzombie.fitting.best import best_fit
 from qzombie.fitting.losses import LOSSES, Loss
+from qzombie.fitting.members import free_names, member_bounds
 from qzombie.fitting.observations import Observation, held_out, observed_pairs, to_fit
 from qzombie.fitting.observing import Observer
 from qzombie.fitting.result import Fit
 from qzombie.fitting.search import Search
+from qzombie.fitting.timing import aligned, first_change
 from qzombie.fitting.unknowns import START, StartRange, Unknowns, is_start
 from qzombie.models.scenario import Scenario
+from qzombie.models.series import data_notes
 from qzombie.solving.solve import Source, solver_flags, with_flags
 
 if TYPE_CHECKING:
@@ -63,9 +66,11 @@ def fit(
         scenario: A `Scenario`, or anything that `load` takes. Its values are the first guess.
         data: A CSV or xlsx file, a data frame, or `"boarding-school"`.
         observe: For each expression of the model, such as `"I"` or `"new(S->I)"`, the column that holds it,
-            or a list of them. `"diff(total)"` takes the differences of a running total.
+            or a list of them. `"diff(total)"` takes the differences of a running total. With strata, `"I"` is
+            the total and `"I[child]"` a member.
         free: What to fit: parameters, compartments for their initial values, `"order"`, `"start"` for
-            the date of t = 0, or `"beta@7"` for a parameter in the phase that starts at 7.
+            the date of t = 0, or `"beta@7"` for a parameter in the phase that starts at 7. With strata,
+            `"beta[child]"` is one member, and `"beta[i]"` each.
         bounds: The lowest and highest value, by name. By default, positive values stay positive.
         loss: `"least-squares"`, or for counts `"poisson"` or `"negative-binomial"`.
         starts: How many starting points to try.
@@ -120,7 +125,8 @@ def fit(
         language,
     )
     model = {"operator": operator, "order": order, "normalization": normalization, "set": set}
-    scenario = with_flags(scenario, model | flags)
+    with data_notes() as loading_notes:
+        scenario = with_flags(scenario, model | flags)
     if isinstance(scenario.orders[0], tuple):
         raise InputError("a fit takes one order for all compartments. Give a single --order.")
     with located("starts"):
@@ -128,7 +134,7 @@ def fit(
     with located("seed"):
         seed = values.whole(seed, 0, 2**53 - 1)
     chosen = Loss(values.choice(loss, "loss", LOSSES), 10.0)
-    names = [name.strip() for name in (free.split(",") if isinstance(free, str) else free) if name.strip()]
+    names = free_names(scenario, free)
     pairs = observed_pairs(observe) if isinstance(observe, Mapping) else []
     if not (names and pairs):
         raise InputError(
@@ -137,9 +143,12 @@ def fit(
     scenario = scenario.replace(order=scenario.orders[0])
     observer = Observer(scenario, whats := [what for what, _ in pairs])
     series = read_series(data, [wanted for _, wanted in pairs], reading, scenario.units.get("time"))
+    if scenario.model.series:
+        scenario, moves = aligned(scenario, series.clock, start is not None)
+        observer, loading_notes = Observer(scenario, whats), [*loading_notes, *moves]
     observations, notes = to_fit(pairs, series, chosen, any(is_start(scenario, name) for name in names))
     bounds, start_range = (
-        _in_model_time(scenario, bounds or {}, series.clock),
+        _in_model_time(scenario, member_bounds(scenario, bounds or {}, names), series.clock),
         _start_range(scenario, observations),
     )
     search = Search(observer, Unknowns(scenario, names, bounds, start_range), observations)
@@ -162,7 +171,7 @@ def fit(
         region,
         series,
         held_out(pairs, series),
-        [*unheeded, *series.notes, *notes],
+        [*unheeded, *loading_notes, *series.notes, *notes],
         comparison,
     )
 
@@ -185,10 +194,8 @@ def _in_model_time(scenario: Scenario, bounds: Mapping[str, Any], clock: Clock) 
 
 
 def _start_range(scenario: Scenario, observations: Sequence[Observation]) -> StartRange:
-    """Stray cases may come before an outbreak's start, but no phase can."""
+    """Stray cases may come before an outbreak's start, but no phase or event can."""
     first = min(each.since[np.argmax(each.values != 0)] for each in observations)
     span = max(each.t[-1] - each.t[0] + each.interval for each in observations)
-    latest = min(
-        [(first + max(each.t[-1] for each in observations)) / 2, *(each.start for each in scenario.phases)]
-    )
+    latest = min((first + max(each.t[-1] for each in observations)) / 2, first_change(scenario))
     return StartRange(float(min(first, 0.0)), float(latest - 1e-6 * span), float(span / 10))

@@ -1,82 +1,69 @@
-"""What is observed of a model, and predicting it.
-
-A flow is counted by a compartment of its own, C, with D C = flow under the model's own operator. By
-linearity, a compartment's change is then exactly its counted inflows less its counted outflows.
-"""
+"""What is observed of a model, and predicting it."""
 
 import dataclasses
-import re
+import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from qzombie.classical.adaptive import solve_adaptive
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.common.errors import InputError, located, shown
+from qzombie.fitting.counting import Counter, counter_of, with_counters
+from qzombie.fitting.phrases import counts_in, has_arrow, with_totals
 from qzombie.fractional.problem import make_problem
 from qzombie.fractional.record import Record
-from qzombie.models.model import Model, parse_flow
+from qzombie.fractional.segments import SAME_TIME
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
-from qzombie.models.structure import Flow
-
-_COUNT = re.compile(r"\b(cumulative|new)\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)")
-_ARROW = re.compile("->|→")
+from qzombie.models.strata import family_of
+from qzombie.models.structure import Structure
 
 # The value of one of the expressions at times t, with any count per interval taken from `since`.
 Curves = Callable[[int, Array, Array], Array]
 
 
-def counts(what: str, kind: str) -> bool:
-    return any(found[1] == kind for found in _COUNT.finditer(what))
+@lru_cache(maxsize=512)
+def _node(structure: Structure, expression: str) -> int:
+    return structure.node(expression)
 
 
 class Observer:
     """`scenario` is the given one with the counting compartments added."""
 
     def __init__(self, scenario: Scenario, whats: Sequence[str]) -> None:
-        self._counters: dict[str, tuple[str, str]] = {}
-        self._model = scenario.model
+        self._models = [scenario.model, *(model for _, model in scenario.models())]
+        self._counters: dict[tuple[str, str], Counter] = {}
         self._expressions = []
         for what in whats:
             with located(f"observe {shown(what)}"):
-                self._expressions.append(_COUNT.sub(self._counter, what))
-                if _ARROW.search(self._expressions[-1]):
-                    raise InputError(f"write new({what}) for counts per interval, or cumulative({what}).")
-                self._extended().check_expression(self._expressions[-1])
-        model = self._extended()
-        initial = (*scenario.initial, *[0.0] * len(self._counters))
+                self._expressions.append(self._expression(what))
+        model = with_counters(scenario.model, list(self._counters.values()))
+        initial = (*scenario.initial, *[0.0] * (len(model.compartments) - len(scenario.names)))
         self.scenario = dataclasses.replace(scenario, model=model, initial=initial)
-        self._per_interval = [
-            model.compartments.index(n) for n, (kind, _) in self._counters.items() if kind == "new"
-        ]
+        restarting = {each.name for (kind, _), each in self._counters.items() if kind == "new"}
+        self._per_interval = [k for k, name in enumerate(model.compartments) if family_of(name) in restarting]
 
-    def _counter(self, found: re.Match[str]) -> str:
-        rate = found[2]
-        if _ARROW.search(rate):
-            flows = {flow.label: flow.rate for flow in self._model.flows}
-            if (label := parse_flow(rate, "").label) not in flows:
-                raise InputError(
-                    f"{unknown('flow', label, flows)} A rate can be counted too: {found[1]}(beta*S*I)."
-                )
-            rate = flows[label]
-        self._model.check_expression(rate)
-        self._counters[name := f"_counted_{len(self._counters)}"] = (found[1], rate)
-        return name
-
-    def _extended(self) -> Model:
-        model, rates = self._model, {name: rate for name, (_, rate) in self._counters.items()}
-        flows = (
-            (*model.flows, *(Flow(None, name, rate) for name, rate in rates.items())) if model.flows else ()
-        )
-        return Model(
-            (*model.compartments, *rates),
-            model.parameters,
-            flows,
-            {**model.equations, **rates} if model.equations else {},
-            model.strata,
-            model.series,
-        )
+    def _expression(self, what: str) -> str:
+        """With a counter in place of each count, and a sum in place of each total."""
+        model, text = self._models[0], what
+        for kind, inside, start, end in reversed(list(counts_in(what))):
+            if (kind, inside) not in self._counters:
+                name = f"_counted_{len(self._counters)}"
+                self._counters[kind, inside] = counter_of(inside, name, self._models)
+            text = f"{text[:start]} {self._counters[kind, inside].key} {text[end:]}"
+        if has_arrow(text):
+            raise InputError(f"write new({what}) for counts per interval, or cumulative({what}).")
+        text = with_totals(text, model)
+        try:
+            with_counters(model, list(self._counters.values())).check_expression(text)
+        except InputError as error:
+            message = str(error).replace(", or put it in the key", ", or name one stratum")
+            for (kind, inside), each in reversed(self._counters.items()):
+                message = message.replace(each.key, f"{kind}({inside})")
+            raise InputError(message) from None
+        return text
 
     def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> Curves:
         """For a variant of `self.scenario`, accurately from `first` to `end`. Raises SolverError."""
@@ -85,16 +72,30 @@ class Observer:
         )
         record = Record(problem)
         solve_adaptive(problem, Settings(method="adaptive", tol=tol), record)
+        # A series or a condition is read at each time itself, so only the phases divide them.
+        phases = [
+            (start, rates.within(0.0, math.inf) if rates.structure.switches_in_time else rates)
+            for start, _, rates, _, opens_phase, *_ in problem.segments
+            if opens_phase
+        ]
+        events = np.array([each.start for each in problem.segments if each.impulses])
 
         def curves(index: int, t: Array, since: Array) -> Array:
             assert record.dense is not None
             t = np.clip(t, 0, end)
-            states, values = record.dense(t), np.empty(len(t))
+            states = record.dense(_kept_before(events, t, SAME_TIME * problem.step) if events.size else t)
             if self._per_interval:
                 states[:, self._per_interval] -= record.dense(np.clip(since, 0, end))[:, self._per_interval]
-            for start, _, rates, *_ in problem.segments:
-                rows, node = t > start if start else t >= 0, rates.structure.node(self._expressions[index])
+            values = np.empty(len(t))
+            for start, rates in phases:
+                rows, node = t > start if start else t >= 0, _node(rates.structure, self._expressions[index])
                 values[rows] = rates.program([node])(t[rows], states[rows])[:, 0]
             return values
 
         return curves
+
+
+def _kept_before(events: Array, t: Array, rounding: float) -> Array:
+    """A report at the time of an event sees the state before it, however the two times were rounded."""
+    latest = events[np.maximum(np.searchsorted(events, t) - 1, 0)]
+    return np.where((latest < t) & (t < latest + rounding), latest, t)

@@ -1,5 +1,6 @@
 """What `fit` returns."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -16,11 +17,13 @@ from qzombie.fitting.best import akaike
 from qzombie.fitting.derived import derived_values
 from qzombie.fitting.doubts import doubts
 from qzombie.fitting.observations import Observation, described
-from qzombie.fitting.observing import counts
+from qzombie.fitting.phrases import counts
 from qzombie.fitting.region import Region
 from qzombie.fitting.search import Search, Spans
+from qzombie.fitting.timing import starting_on
 from qzombie.fitting.unknowns import START, is_start
 from qzombie.models.scenario import Scenario
+from qzombie.models.series import HeldWarning, held_notes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -72,10 +75,23 @@ class Fit:
         self.scenario = search.unknowns.apply(scenario, region.optimum.point).replace(
             end=search.end - self._shift
         )
+        if self._shift:
+            self.scenario = starting_on(self.scenario, self._clock.date_at(self._shift))
         self.loss, self.aic = region.optimum.loss.name, akaike(region.optimum)
         self.order_comparison = order_comparison
         self.series = [described(each, series) for each in search.observations]
-        self.warnings = [*notes, *doubts(search, region)]
+        self.warnings = [*notes, *self._held(search.end), *doubts(search, region)]
+
+    def _held(self, end: float) -> list[str]:
+        return held_notes(self.scenario.model.series, end - self._shift)
+
+    def _warnings_up_to(self, forecast: float | None) -> list[str]:
+        """A series that covers the data may end within the forecast."""
+        scored = [each.t.max(initial=0.0) for each in self._held_out]
+        end = max([self._search.end, *scored]) if forecast is None else self._end(forecast)
+        within_data, further = self._held(self._search.end), self._held(end)
+        kept = [text for text in self.warnings if text in further or text not in within_data]
+        return list(dict.fromkeys([*kept, *further]))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -112,7 +128,7 @@ class Fit:
             "observations": len(self._search.y),
             "start": origin and origin.isoformat(timespec="seconds").removesuffix("T00:00:00"),
             "order_comparison": self.order_comparison,
-            "warnings": self.warnings,
+            "warnings": self._warnings_up_to(forecast),
             "series": self.series,
             "derived": self.derived,
             "start_dates": self._dated([self._shift, *self.intervals[START]]).get("dates")
@@ -178,6 +194,9 @@ class Fit:
             SolverError: The fitted model has no solution that far.
         """
         spans, duration = [], self._end(forecast) - self._shift
+        for text in self._held(self._end(forecast)):
+            if text not in self.warnings:
+                warnings.warn(text, HeldWarning, stacklevel=2)
         for each in self._observations:
             length = each.interval
             # On the reports' own times, with more between them for a smooth curve.

@@ -11,6 +11,7 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.fitting.timing import counted_from
 from qzombie.models.scenario import Phase, Scenario
 
 LOWEST_ORDER = 0.05
@@ -120,10 +121,10 @@ class Unknowns:
         return dict(zip(self.names, natural.tolist(), strict=True))
 
     def apply(self, scenario: Scenario, point: Array) -> Scenario:
-        changes, phases, order = {}, list(scenario.phases), None
+        changes, phases, order, origin = {}, list(scenario.phases), None, 0.0
         for each, value in zip(self._each, self.decode(point).values(), strict=True):
             if each.target is None:
-                phases = [Phase(phase.start - value, phase.changes) for phase in phases]
+                origin = value
             elif each.phase is not None:
                 phases[each.phase] = Phase(
                     phases[each.phase].start, {**phases[each.phase].changes, each.target: value}
@@ -132,7 +133,8 @@ class Unknowns:
                 order = value
             else:
                 changes[each.target] = value
-        return dataclasses.replace(scenario, phases=tuple(phases)).replace(set=changes, order=order)
+        scenario = dataclasses.replace(scenario, phases=tuple(phases))
+        return (counted_from(scenario, origin) if origin else scenario).replace(set=changes, order=order)
 
 
 def _find(scenario: Scenario, name: str, start_range: StartRange) -> _Unknown:
@@ -182,7 +184,7 @@ def _bounded(found: _Unknown, name: str, bounds: tuple[float, float] | None) -> 
         )
         if found.target is None and low >= (high := min(high, found.high)):
             raise InputError(
-                f"the bounds of {name} lie after a phase, or most of the data. Move them earlier."
+                f"the bounds of {name} lie after a phase, an event, or most of the data. Move them earlier."
             )
         found = found._replace(
             low=min(found.low, high / 2) if stays_positive else low, high=high, is_open=is_open

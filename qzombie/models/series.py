@@ -1,7 +1,8 @@
 """Rates from a table of times and values."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date, datetime
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -70,6 +71,20 @@ def held_notes(series: Mapping[str, TimeSeries], end: float) -> list[str]:
 def warn_if_held(series: Mapping[str, TimeSeries], end: float) -> None:
     for text in held_notes(series, end):
         warnings.warn(text, HeldWarning, stacklevel=4)
+
+
+@contextmanager
+def data_notes() -> Iterator[list[str]]:
+    """Collects the warnings about files, for a caller with a list of its own, and an end of its own."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        yield notes
+    for each in caught:
+        if each.category is DataWarning:
+            notes.append(str(each.message))
+        elif each.category is not HeldWarning:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def checked_series(given: object) -> TimeSeries:

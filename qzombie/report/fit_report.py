@@ -65,7 +65,7 @@ def write_fit_report(folder: OutputFolder, fit: Fit, data: str, forecast: float)
     page = Page(f"{fit.scenario.name} fitted to {data}", fit.scenario.description)
     if fit.order_comparison:
         page.verdict("good", order_verdict(fit))
-    for warning in fit.warnings:
+    for warning in facts["warnings"]:
         page.verdict("note", f"Warning: {warning}")
     for each in fit.series:
         page.text(each["line"])
