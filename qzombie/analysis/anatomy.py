@@ -1,192 +1,67 @@
-"""What a model's structure says, whatever its initial values: its tallies, and what can invade it."""
+"""A model's transfers, and the outline of its families in which the diseases are sought."""
 
-from collections.abc import Collection, Iterable
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.siphons import Compartments, Siphons
+from qzombie.analysis.autonomous import MAX_DENSE, AutonomousSystem
+from qzombie.analysis.nodes import involved, summed
+from qzombie.analysis.outline import Outline
+from qzombie.analysis.pools import PooledSystem, Pools
+from qzombie.analysis.siphons import Siphons
 from qzombie.analysis.transfers import Transfer, transfers
-from qzombie.common.arrays import Array, Mask
-
-Edges = set[tuple[int, int]]
-
-# An invader is probed at this share of the smallest compartment, so that N − I stays positive.
-_FEW = 1e-3
-# Halving them halves a gain of first order, and quarters one of second.
-_LINEAR_SHARE = 0.4
-
-
-def reached(starts: Iterable[int], edges: Edges) -> set[int]:
-    found = set(starts)
-    while more := {target for source, target in edges if source in found} - found:
-        found |= more
-    return found
-
-
-def union(groups: Iterable[Compartments]) -> Compartments:
-    return frozenset().union(*groups)
-
-
-def is_new(gain: Transfer, group: Collection[int]) -> bool:
-    """Whether it adds to the group, rather than moving someone within it."""
-    return gain.target in group and not (gain.sources and set(gain.sources) <= set(group))
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
+from qzombie.models.scenario import checked_infected
+from qzombie.models.strata import family_of
 
 
 class Anatomy:
-    """`system` holds the tallies still. Each of the `invaders` is a minimal siphon that reproduces."""
+    """Everything here goes by compartment but the `outline`, which goes by pool. Without strata they agree.
 
-    def __init__(self, system: AutonomousSystem) -> None:
+    `system` holds the tallies still. `named` are the infected that were given here or in the scenario.
+    """
+
+    def __init__(self, system: AutonomousSystem, infected: Sequence[str] | None = None) -> None:
+        if (count := len(set(map(family_of, system.names)))) > MAX_DENSE:
+            raise InputError(
+                f"the model has {count:,} differently named compartments, past the analysis's limit of "
+                f"{MAX_DENSE}. Declare those that are alike as one family under [strata], such as S[i]."
+            )
+        names = checked_infected(() if infected is None else infected, system.names)
+        self.named = frozenset(system.model.structure.places[n] for n in names or system.scenario.infected)
         self.transfers = transfers(system)
-        self.gains = [each for each in self.transfers if each.target is not None]
-        self.moves: Edges = {
-            (source, each.target)
-            for each in self.transfers
-            for source in each.sources
-            if each.whole and each.target is not None
-        }
-        self.tallies = _tallies(system)
-        self.system = system.holding(system.mask(self._outside_every_total(system)))
+        gains = [each for each in self.transfers if each.target is not None]
+        contacts = {(s, each.target or 0) for each in gains if each.is_contact for s in each.sources}
+        self.pools = Pools(system, contacts, self.named)
+        self.gains = [each for each in gains if self.pools.idle.isdisjoint(each.sources)]
+        if system.is_stratified:
+            self.outline = Outline(PooledSystem(system, self.pools), self._between_pools(system))
+        else:
+            self.outline = Outline(system, self.transfers)
+        aside = self.pools.compartments(np.flatnonzero(self.outline.system.aside).tolist())
+        self.system = system.holding(system.mask(aside))
         self.siphons = Siphons(self.system)
 
-    def _outside_every_total(self, system: AutonomousSystem) -> set[int]:
-        """A tally of people, such as R in a closed population, stays, since it completes their total."""
-        counters = system.mask(self.tallies - {target for _, target in self.moves})
-        in_a_total = np.count_nonzero(system.laws(~counters, ~counters), axis=0)
-        outside = {i for i in self.tallies if not in_a_total[i]}
-        return outside if len(outside) < len(system.names) else set()
+    @property
+    def conserved(self) -> Array:
+        """The weights of each conserved total. Of a large model, only those over whole pools."""
+        if self.system.is_large:
+            return self.pools.spread(self.outline.system.conserved)
+        return self.system.conserved
 
-    def rates_at(self, chosen: list[Transfer], states: Array) -> Array:
-        """`states` may be stacked. The last axis of the result goes by transfer."""
-        rows = states.reshape(-1, states.shape[-1])
-        return self.system.evaluate([each.rate for each in chosen], rows).reshape(*states.shape[:-1], -1)
-
-    @cached_property
-    def needs(self) -> Mask:
-        """[gain, j] says whether the gain stops without j."""
-        without_each = self.system.probes[::5, None] * (1 - np.eye(len(self.system.names)))
-        return (self.rates_at(self.gains, without_each) == 0).all(axis=0).T
-
-    def reproduces(self, group: Compartments, gone: Compartments) -> bool:
-        """Whether a few of the group can bring about new ones, who can do so again, without the `gone`.
-
-        Gains of second order, such as β·S·I², count only for a group that has no others.
-        """
-        is_linear = self._renews(group, frozenset(), _LINEAR_SHARE)
-        return self._renews(group, gone, _LINEAR_SHARE if is_linear else 0.0)
-
-    def _renews(self, group: Compartments, gone: Compartments, least_share: float) -> bool:
-        """By the gains that keep `least_share` of their rate when the few are halved."""
-        from scipy.sparse.csgraph import connected_components
-
-        members, probes = sorted(group), self.system.probes
-        gains = [each for each in self.gains if each.target in group]
-        if not gains:
-            return False
-        few = _FEW * probes.min(axis=1)[:, None, None] * np.eye(probes.shape[1])[members]
-        others = (probes * ~self.system.mask(group | gone))[:, None]
-        rates, halved = (self.rates_at(gains, others + each) for each in (few, few / 2))
-        drivers, driven = np.nonzero(((rates > 0) & (halved >= least_share * rates)).any(axis=0))
-        targets = np.array([members.index(each.target or 0) for each in gains])[driven]
-        leads_to = np.zeros((len(members),) * 2, dtype=bool)
-        leads_to[drivers, targets] = True
-        _, loops = connected_components(leads_to, connection="strong")
-        return any(is_new(gains[k], group) for k in driven[loops[drivers] == loops[targets]])
-
-    def converts(self, group: Compartments, rivals: Compartments = frozenset()) -> bool:
-        """Whether it grows by turning others, apart from its `rivals`, into its own kind, one for one."""
-        return any(
-            each.whole and each.is_contact and each.target in group and set(each.sources) - group - rivals
-            for each in self.gains
-        )
-
-    def _alone(self, group: Compartments) -> Array:
-        return self.system.samples(4) * self.system.mask(group)
-
-    def dies_out(self, group: Compartments) -> bool:
-        exits = [each for each in self.transfers if set(each.sources) & group and each.target not in group]
-        return bool(exits) and bool((self.rates_at(exits, self._alone(group)) > 0).any())
-
-    def _can_invade(self, group: Compartments, gone: Compartments) -> bool:
-        """Not a population whose births just replace its deaths, nor quantities that turn negative."""
-        if not self.reproduces(group, gone):
-            return False
-        system, members = self.system, sorted(group)
-        net = system.evaluate(system.model.structure.rates, self._alone(group))[:, members]
-        births = self.rates_at([each for each in self.gains if is_new(each, group)], self._alone(group))
-        if (np.abs(net.sum(axis=1)) < 1e-12 * births.sum(axis=1)).all():
-            return False
-        few = 1e-9 * min(system.scale, 1) * np.eye(len(system.names))[members]
-        pulls = system.evaluate(system.model.structure.rates, few)[:, members]
-        return not (pulls[~np.eye(len(members), dtype=bool)] < 0).any()
-
-    @cached_property
-    def invaders(self) -> list[Compartments]:
-        """A set that another feeds is a siphon only once that is gone, so they are peeled off in turn."""
-        found: list[Compartments] = []
-        gone: Compartments = frozenset()
-        while self.system.initial.min() >= 0:
-            siphons = self.siphons.minimal(gone)
-            new = [each for each in siphons if each not in found and self._can_invade(each, gone)]
-            found += new
-            hosts = self.hosts_among(found)
-            leaving = union(each for each in found if each not in hosts) - gone
-            leaving = leaving or union(e for e in siphons if e not in found and self.dies_out(e))
-            if not leaving:
-                break
-            gone |= leaving
-        return sorted(found, key=min)
-
-    def hosts_among(self, invaders: list[Compartments]) -> list[Compartments]:
-        """Those that grow by births, and without which another invader could not reproduce."""
-        born = [each for each in invaders if not self.converts(each)]
-
-        def sustains(host: Compartments, guest: Compartments) -> bool:
-            """It may be needed, or be one of several that would each do."""
-            others = union(each for each in born if each not in (host, guest))
-            if not self.reproduces(guest, host):
-                return True
-            return self.reproduces(guest, others) and not self.reproduces(guest, others | host)
-
-        return [each for each in born if any(sustains(each, guest) for guest in invaders if guest != each)]
-
-    @cached_property
-    def hosts(self) -> list[Compartments]:
-        return self.hosts_among(self.invaders)
-
-    def with_feeders(self, group: Compartments) -> Compartments:
-        """The smallest siphon around it, adding only what drains by itself, such as a closed reservoir."""
-        if not self.siphons.filling(group):
-            return group
-        others = frozenset(range(len(self.system.names))) - group - union(self.hosts)
-        found = self.siphons.largest(group | self.siphons.largest(others))
-        for i in sorted(found - group):
-            if group <= (smaller := self.siphons.largest(found - {i})):
-                found = smaller
-        return found if group <= found else group
-
-    def contagious(self) -> Compartments:
-        """Those on the way from a contact to what it needs, even if something else fills them too."""
-        contacts = [k for k, each in enumerate(self.gains) if each.is_contact and each.sources]
-        found: set[int] = set()
-        for k in contacts:
-            sources, target = set(self.gains[k].sources), self.gains[k].target or 0
-            edges = {
-                (source, each.target or 0)
-                for row, each in zip(self.needs, self.gains, strict=True)
-                for source in each.sources or np.flatnonzero(row).tolist()
-                if not sources & {source, each.target}
-            }
-            drivers = set(np.flatnonzero(self.needs[k]).tolist()) - sources
-            found |= reached([target], edges) & reached(drivers, {edge[::-1] for edge in edges})
-        return frozenset(found)
-
-
-def _tallies(system: AutonomousSystem) -> set[int]:
-    """The compartments that change, and on which no rate depends but that of another tally."""
-    changes: Mask = (np.abs(system.evaluate(system.model.structure.rates, system.probes)) > 0).sum(axis=0) > 0
-    found = system.mask(())
-    while (more := changes & (system.depends[~found].sum(axis=0) == 0)).sum() > found.sum():
-        found = more
-    return set(np.flatnonzero(found).tolist())
+    def _between_pools(self, system: AutonomousSystem) -> list[Transfer]:
+        """Those with the same ends, and with the same pools in their rates, are added up."""
+        pool_of, alike = self.pools.pool_of, defaultdict(list)
+        bits = {system.names[i]: 1 << pool for i, pool in pool_of.items()}
+        drivers = involved(system.graph, [each.rate for each in self.transfers], bits)
+        for each, driver in zip(self.transfers, drivers, strict=True):
+            target = None if each.target is None else pool_of.get(each.target)
+            sources = self.pools.holding(each.sources) - {target}
+            if sources or not (each.sources or target is None):
+                alike[tuple(sorted(sources)), target, each.is_contact, each.whole, driver].append(each.rate)
+        return [
+            Transfer(sources, target, summed(system.graph, rates), is_contact, whole)
+            for (sources, target, is_contact, whole, _), rates in alike.items()
+        ]

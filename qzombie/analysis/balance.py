@@ -7,6 +7,7 @@ wrong by many powers of ten, and it has no root at x = 0 to be drawn to.
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.nodes import summed
 from qzombie.analysis.terms import expanded, product_node
 from qzombie.common.arrays import Array, Mask
 
@@ -20,7 +21,8 @@ _LOST = 1e-10
 class Balance:
     def __init__(self, system: AutonomousSystem) -> None:
         graph = system.graph
-        gains, losses = [graph.zero] * len(system.names), [graph.zero] * len(system.names)
+        gains: list[list[int]] = [[] for _ in system.names]
+        losses: list[list[int]] = [[] for _ in system.names]
         self._terms: list[tuple[int, int]] = []
         for i, terms in enumerate(expanded(system, system.model.structure.rates, keep_remainders=False)):
             constants = [product_node(graph, term.constants(graph)) for term in terms]
@@ -28,9 +30,10 @@ class Balance:
                 node = product_node(graph, term.factors)
                 self._terms.append((i, node))
                 side = gains if term.sign * size > 0 else losses
-                side[i] = graph.apply("add", side[i], node if size >= 0 else graph.apply("neg", node))
-        sides = gains + losses
-        slopes = [node for name in system.names for node in graph.derivatives(sides, name)]
+                side[i].append(node if size >= 0 else graph.apply("neg", node))
+        sides = [summed(graph, nodes) for nodes in gains + losses]
+        rows = graph.gradients(sides, system.names)
+        slopes = [row.get(j, graph.zero) for j in range(len(system.names)) for row in rows]
         self._system, self._program = system, system.rates.program(sides + slopes)
 
     def _sides(self, x: Array) -> tuple[Array, Array]:

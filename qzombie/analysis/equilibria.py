@@ -7,9 +7,11 @@ import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.balance import Balance
+from qzombie.analysis.relaxation import relaxed
 from qzombie.analysis.siphons import Compartments
 from qzombie.common.arrays import Array, Mask
 
+_SEED = 1e-3
 _STARTS = 40
 _STARTS_PER_FACE = 16
 # Up to this many invaders, every combination of them is tried.
@@ -120,6 +122,19 @@ def find_equilibria(
     return found
 
 
+def after_an_outbreak(system: AutonomousSystem, state: Array, infected: Sequence[int]) -> list[Array]:
+    """The endemic equilibrium, if a few cases in every stratum lead to one from the disease-free `state`."""
+    laws, seeded = system.conserved, state + _SEED * system.scale / len(state) * system.mask(infected)
+    x = relaxed(system, _onto_totals(system, seeded, laws, state), ~system.aside)
+    return [x] if x is not None and x[infected].any() and is_equilibrium(system, x) else []
+
+
+def _onto_totals(system: AutonomousSystem, x: Array, laws: Array, model: Array) -> Array:
+    """With the totals of the `model` state: scaled, which keeps it positive where shifting would not."""
+    weights = np.abs(x) + 1e-9 * system.scale
+    return x + weights * (np.linalg.pinv(laws * weights) @ (laws @ (model - x)))
+
+
 def _candidates(
     system: AutonomousSystem, known: list[Array], invaders: Sequence[Compartments]
 ) -> Iterator[Array]:
@@ -135,9 +150,7 @@ def _candidates(
     nearby = (0.99 * x + 0.01 * system.scale / size for x in known)
     inverse = np.linalg.pinv(laws)
     for start in (initial, *(system.scale * np.eye(size))[:16], *nearby, *system.scale * shares):
-        weights = np.abs(start) + 1e-9 * system.scale
-        # Scaled onto the totals, which keeps it positive where shifting would not.
-        start = start + weights * (np.linalg.pinv(laws * weights) @ (laws @ (initial - start)))
+        start = _onto_totals(system, start, laws, initial)
         x = settle(system, (start + inverse @ (laws @ (initial - start))) * ~system.aside)
         if x is not None and not initial.min() >= 0 > x.min():
             yield x

@@ -13,7 +13,8 @@ def existence_bound(system: AutonomousSystem) -> dict[str, float | bool | None]:
 
     L is sampled over the box in which no compartment exceeds the initial total. The box's corners are among
     the samples, which makes it exact for mass-action rates of up to ten compartments. `diagonal_factor` is
-    the quarantine paper's version, which looks at ∂f_i/∂x_i alone and is not enough.
+    the quarantine paper's version, which looks at ∂f_i/∂x_i alone and is not enough. Rates that jump
+    with the state have no such L.
     """
     size, rng = len(system.names), np.random.default_rng(0)
     corners = (
@@ -21,9 +22,13 @@ def existence_bound(system: AutonomousSystem) -> dict[str, float | bool | None]:
     )
     points = np.vstack((corners, np.ones(size), rng.random((100, size))))
     states = system.scale * (points if system.initial.min() >= 0 else 2 * points - 1)
-    slopes = np.abs(system.rates.jacobians(np.full(len(states), system.at), states))
-    lipschitz = float(np.fmax.reduce(slopes.sum(axis=2), axis=None))
-    diagonal = float(np.fmax.reduce(slopes.diagonal(axis1=1, axis2=2), axis=None))
+    pattern, lipschitz, diagonal = system.model.structure.slopes, math.nan, math.nan
+    for state in states:
+        slopes = np.abs(system.rates.slopes_at(system.at, state))
+        lipschitz = float(np.fmax.reduce(pattern.row_sums(slopes), initial=lipschitz))
+        diagonal = float(np.fmax.reduce(slopes[pattern.diagonal], initial=diagonal))
+    if system.has_conditions:
+        lipschitz = diagonal = math.inf
     a, b, p = system.operator.a, system.operator.b, system.operator.p
     reach = a + b * system.scenario.end**p / math.gamma(p + 1)
     room = np.float64(max(0.0, 1 / lipschitz - a) if lipschitz else np.inf)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.reproduction import matrix_nodes
+from qzombie.analysis.reproduction import infection_slopes, next_generation_matrices
 from qzombie.analysis.roles import Roles
 from qzombie.analysis.symbolic import symbol, text, to_sympy
 from qzombie.common.arrays import Array
@@ -24,13 +24,24 @@ class Formula(NamedTuple):
 
 def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r0: float) -> Formula | None:
     """None where the spectral radius has no short closed form."""
+    size = len(roles.infected)
+    if (
+        size > _MAX_SYMBOLIC
+        or system.is_large
+        or (system.is_stratified and _has_travel(system, roles, state))
+    ):
+        return None
+    nodes = _matrix_nodes(system, roles)
+    if len(system.graph.needed(nodes[1])) > _MAX_NODES:
+        return None
     import sympy
 
-    size, nodes = len(roles.infected), matrix_nodes(system, roles)
-    if size > _MAX_SYMBOLIC or len(system.model.structure.graph.needed(nodes[1])) > _MAX_NODES:
-        return None
     places, symbols = _symbolic_state(system, roles, state)
-    new, jacobian = (sympy.Matrix(size, size, to_sympy(system, each)).xreplace(places) for each in nodes)
+    for name in system.model.series:
+        symbols[name] = float(system.evaluate([system.model.structure.node(name)], state[None])[0, 0])
+    new, jacobian = (
+        sympy.Matrix(size, size, to_sympy(system, each, state=state)).xreplace(places) for each in nodes
+    )
     # SymPy would factor exp(350·x) as a polynomial of that degree, which takes a minute.
     opaque = {each: sympy.Dummy(positive=True) for each in jacobian.atoms(sympy.exp) | new.atoms(sympy.exp)}
     new, jacobian = new.xreplace(opaque), jacobian.xreplace(opaque)
@@ -40,9 +51,12 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r
     small = small.xreplace({stand_in: each for each, stand_in in opaque.items()})
     numbers = {symbol(name): value for name, value in (system.rates.constants | symbols).items()}
     small = small.applyfunc(lambda entry: _with_positive_factors(entry, numbers))
+    # A contact matrix may have rank one at its present values only.
+    shares = np.random.default_rng(0).uniform(0.99, 1, len(numbers)) ** system.is_stratified
+    generic = {name: share * value for (name, value), share in zip(numbers.items(), shares, strict=True)}
     if len(rows) == 2 and 0 in (small[0, 1], small[1, 0]) and 0 not in (small[0, 0], small[1, 1]):
         radius = sympy.Max(small[0, 0], small[1, 1], evaluate=False)
-    elif not rows or np.linalg.matrix_rank(np.array(small.xreplace(numbers), dtype=float)) <= 1:
+    elif not rows or np.linalg.matrix_rank(np.array(small.xreplace(generic), dtype=float)) <= 1:
         radius = sympy.Add(*small.diagonal()) if rows else sympy.Integer(0)
     elif len(rows) == 2:
         root = sympy.sqrt((small[0, 0] - small[1, 1]) ** 2 + 4 * small[0, 1] * small[1, 0])
@@ -54,6 +68,24 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r
     return Formula(
         text(radius), {name: v for name, v in symbols.items() if symbol(name) in radius.free_symbols}
     )
+
+
+def _matrix_nodes(system: AutonomousSystem, roles: Roles) -> tuple[list[int], list[int]]:
+    """F and the Jacobian F − V, row by row."""
+    size, new, jacobian = len(system.names), infection_slopes(roles), system.model.structure.jacobian
+    nodes = np.full((new.size, new.size), system.graph.zero)
+    nodes[new.rows, new.columns] = new.nodes
+    return nodes.ravel().tolist(), [jacobian[i * size + j] for i in roles.infected for j in roles.infected]
+
+
+def _has_travel(system: AutonomousSystem, roles: Roles, state: Array) -> bool:
+    """Whether the infected move to and fro among more than two compartments, which makes V⁻¹ pages long."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, loops = connected_components(
+        next_generation_matrices(system, roles, state)[1] != 0, connection="strong"
+    )
+    return len(loops) - len(set(loops.tolist())) > 1
 
 
 def _with_positive_factors(product: Any, numbers: dict[Any, float]) -> Any:
@@ -77,7 +109,7 @@ def _symbolic_state(
     places = {name: sympy.Integer(0) for name, value in zip(names, state, strict=True) if value == 0}
     rest = [i for i, value in enumerate(state) if value != 0]
     rates = [
-        rate.xreplace(places) for rate in to_sympy(system, [system.model.structure.rates[i] for i in rest])
+        rate.xreplace(places) for rate in to_sympy(system, [system.rate_nodes[i] for i in rest], state=state)
     ]
     try:
         matrix, constants = sympy.linear_eq_to_matrix(rates, [names[i] for i in rest])
@@ -90,8 +122,10 @@ def _symbolic_state(
         return places | {names[i]: sympy.factor(value) for i, value in zip(rest, solved, strict=True)}, {}
     symbols = {}
     for i in rest:
-        name = system.names[i] + ("_0" if system.names[i][-1].isdigit() else "0")
-        while name in system.model.parameters or name in system.names:
-            name += "_"
+        family, bracket, labels = system.names[i].partition("[")
+        family += "_0" if family[-1].isdigit() else "0"
+        taken = (*system.model.parameters, *system.model.series, *system.names)
+        while (name := family + bracket + labels) in taken:
+            family += "_"
         places[names[i]], symbols[name] = symbol(name), float(state[i])
     return places, symbols

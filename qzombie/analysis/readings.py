@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.anatomy import Anatomy, union
+from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.disease_free import disease_free_state
+from qzombie.analysis.outline import union
 from qzombie.analysis.reproduction import reproduction_number
-from qzombie.analysis.roles import Roles, diseases_of, invaders_of, roles_of
+from qzombie.analysis.roles import Roles, carried_over, diseases_of, invaders_of, roles_of
 from qzombie.common.arrays import Array
 
 # With more invaders than this, none is tried against the others.
@@ -29,6 +30,7 @@ class Reading(NamedTuple):
 
 
 def read(system: AutonomousSystem, roles: Roles, alone: bool = False) -> Reading:
+    roles = carried_over(roles, system)
     state, obstacle = disease_free_state(system, roles, alone)
     if obstacle:
         return Reading(roles, state, False, None, obstacle)
@@ -41,8 +43,8 @@ def main_reading(anatomy: Anatomy, roles: Roles) -> Reading:
     system = anatomy.system
     found = read(system, roles)
     for people, counter, other in _with_twins_swapped(anatomy, roles) if found.r0 is not None else ():
-        if system.initial[counter] and not _same(other.r0, found.r0):
-            first, second = system.listed([people, counter])
+        if system.initial[counter].any() and not _same(other.r0, found.r0):
+            first, second = map(system.described, sorted((people, counter)))
             reason = (
                 f"{first} and {second} have the same rate, so only one of them holds people, and R0 depends "
                 "on which. Start the counter at 0, or write the model as [flows]"
@@ -51,16 +53,21 @@ def main_reading(anatomy: Anatomy, roles: Roles) -> Reading:
     return found
 
 
-def _with_twins_swapped(anatomy: Anatomy, roles: Roles) -> Iterator[tuple[int, int, Reading]]:
+def _with_twins_swapped(anatomy: Anatomy, roles: Roles) -> Iterator[tuple[list[int], list[int], Reading]]:
     """For two tallies with one equation: which holds people, which counts, and the opposite reading."""
-    system = anatomy.system
-    rates = system.evaluate(system.model.structure.rates, system.samples(4))
-    holding = anatomy.tallies & {target for _, target in anatomy.moves}
-    for people, counter in product(holding, anatomy.tallies - holding) if system.model.equations else ():
-        is_twin = np.allclose(rates[:, people], rates[:, counter], rtol=1e-9, atol=0)
-        if is_twin and not system.is_beyond_the_total(counter):
-            swapped = system.scenario.replace(set={system.names[people]: system.initial[counter]})
-            yield people, counter, read(AutonomousSystem(swapped, system.at).holding(system.aside), roles)
+    system, tallies = anatomy.system, anatomy.outline.tallies
+    if len(tallies) < 2 or not system.model.equations:
+        return
+    rates = system.probe(system.rate_nodes, system.samples(4))
+    holding = system.mask([each.target or 0 for each in anatomy.gains if each.whole and each.sources])
+    for first, second in permutations((np.array(anatomy.pools.members[each]) for each in sorted(tallies)), 2):
+        if len(first) == len(second) and np.allclose(rates[:, first], rates[:, second], rtol=1e-9, atol=0):
+            is_guess = holding[first] & ~holding[second] & ~system.beyond_the_total[second]
+            if is_guess.any():
+                people, counter = first[is_guess].tolist(), second[is_guess].tolist()
+                values = dict(zip(system.listed(people), system.initial[counter], strict=True))
+                swapped = AutonomousSystem(system.scenario.replace(set=values), system.at)
+                yield people, counter, read(swapped.holding(system.aside), roles)
 
 
 def _same(first: float | None, second: float | None) -> bool:
@@ -69,7 +76,7 @@ def _same(first: float | None, second: float | None) -> bool:
 
 def other_readings(anatomy: Anatomy, main: Reading, equilibria: list[Array]) -> list[tuple[Reading, str]]:
     """Each with its condition in words. `equilibria` are the other stable ones without the disease."""
-    system = anatomy.system
+    system, outline, pools = anatomy.system, anatomy.outline, anatomy.pools
     found = [(main, "")]
 
     def add(reading: Reading, condition: str) -> None:
@@ -80,18 +87,18 @@ def other_readings(anatomy: Anatomy, main: Reading, equilibria: list[Array]) -> 
             found.append((reading, condition))
 
     # Where nothing converts its host, the host may itself be a disease whose S is eliminated.
-    is_clear = any(map(anatomy.converts, diseases_of(anatomy)))
-    groups = [each for each in invaders_of(anatomy) if not (is_clear and each in anatomy.hosts)]
-    for group in groups if groups != [frozenset(main.roles.infected)] else ():
+    is_clear = any(map(outline.converts, diseases_of(outline)))
+    groups = [each for each in invaders_of(outline) if not (is_clear and each in outline.hosts)]
+    for group in groups if groups != [pools.holding(main.roles.infected)] else ():
         roles = roles_of(anatomy, group)
         rivals = union(each for each in roles.invaders if not each <= roles.hosts)
-        if anatomy.reproduces(group, rivals):
-            alone = read(system, roles_of(anatomy, group, rivals), alone=True)
-            add(alone, f"without {', '.join(system.listed(rivals))}" if rivals else "")
+        if outline.reproduces(group, pools.holding(rivals)):
+            alone = read(system, roles_of(anatomy, group, pools.holding(rivals)), alone=True)
+            add(alone, f"without {system.described(rivals)}" if rivals else "")
         if rivals and len(groups) <= _MAX_RIVALS:
             among = read(system, roles)
-            present = system.listed([i for i in rivals if among.state[i]])
-            add(among, f"with {', '.join(present)} established" if present else "")
+            present = [i for i in rivals if among.state[i]]
+            add(among, f"with {system.described(present)} established" if present else "")
     if main.r0 is not None:
         entered = {each.target for each in main.roles.infections}
         births = [each for each in main.roles.gains if each.target in entered]
@@ -101,7 +108,10 @@ def other_readings(anatomy: Anatomy, main: Reading, equilibria: list[Array]) -> 
             )
             add(Reading(roles, main.state, True, r0, reason), "if its births count as new infections")
         for people, counter, other in _with_twins_swapped(anatomy, main.roles):
-            add(other, f"if {system.names[counter]} holds people and {system.names[people]} only counts")
+            add(
+                other,
+                f"if {system.described(counter)} holds people and {system.described(people)} only counts",
+            )
         for state in equilibria:
             r0, reason, roles = reproduction_number(system, main.roles, state)
             add(Reading(roles, state, True, r0, reason), "at another stable state without it")

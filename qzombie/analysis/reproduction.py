@@ -5,15 +5,24 @@ disease-free equilibrium, R0 is the spectral radius of F·V⁻¹. The theorem th
 needs F ≥ 0, and V a nonsingular M-matrix.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qzombie.analysis import stability
+from qzombie.analysis import sparse, stability
 from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.nodes import summed
 from qzombie.analysis.roles import Roles
+from qzombie.analysis.transfers import Transfer
 from qzombie.common.arrays import Array
+from qzombie.models.slopes import Slopes
+from qzombie.models.structure import Structure
 
+ON_A_SWITCH = (
+    "a condition on the state, such as I > 0, switches right at the disease-free state, so the rates have "
+    "no slope there. Drop the condition, or move its level"
+)
 _ROUNDING = 1e-12
 
 
@@ -25,27 +34,30 @@ class Number(NamedTuple):
     roles: Roles
 
 
-def matrix_nodes(system: AutonomousSystem, roles: Roles) -> tuple[list[int], list[int]]:
-    """F and the Jacobian F − V, row by row."""
-    structure, graph = system.model.structure, system.graph
-    new = dict.fromkeys(roles.infected, graph.zero)
-    for flow in roles.infections:
-        assert flow.target is not None
-        new[flow.target] = graph.apply("add", new[flow.target], flow.rate)
-    columns = [graph.derivatives(new.values(), system.names[j]) for j in roles.infected]
-    size = len(system.names)
-    jacobian = [structure.jacobian[i * size + j] for i in roles.infected for j in roles.infected]
-    return [entry for row in zip(*columns, strict=True) for entry in row], jacobian
+@lru_cache(maxsize=32)
+def _slopes_of(structure: Structure, infected: tuple[int, ...], new: tuple[Transfer, ...]) -> Slopes:
+    rates: dict[int | None, list[int]] = {i: [] for i in infected}
+    for each in new:
+        rates[each.target].append(each.rate)
+    totals = [summed(structure.graph, nodes) for nodes in rates.values()]
+    return Slopes(structure.graph, totals, tuple(structure.compartments[i] for i in infected))
 
 
-def next_generation_matrices(system: AutonomousSystem, roles: Roles, state: Array) -> tuple[Array, Array]:
-    """F and V."""
-    shape = (len(roles.infected),) * 2
-    new, jacobian = (
-        system.evaluate(nodes, state[None]).reshape(shape) for nodes in matrix_nodes(system, roles)
-    )
-    transitions = new - jacobian
-    return new, np.where(np.abs(transitions) < 1e-14 * np.abs(new), 0.0, transitions)
+def infection_slopes(roles: Roles) -> Slopes:
+    """The nodes of F."""
+    return _slopes_of(roles.structure, tuple(roles.infected), tuple(roles.infections))
+
+
+def next_generation_matrices(system: AutonomousSystem, roles: Roles, state: Array) -> tuple[Any, Any]:
+    """F and V. They are sparse if the model is large."""
+    pattern, among = infection_slopes(roles), roles.infected
+    entries = system.evaluate(pattern.nodes, state[None])[0]
+    if system.is_large:
+        new, jacobian = pattern.sparse(entries), system.rates.sparse_jacobian(system.at, state)
+    else:
+        new, jacobian = pattern.dense(entries), system.rates.jacobian(system.at, state)
+    transitions = new - jacobian[among][:, among]
+    return new, transitions - transitions * (abs(transitions) < 1e-14 * abs(new))
 
 
 def spectral_radius(new: Array, transitions: Array) -> float:
@@ -65,20 +77,30 @@ def _checked(system: AutonomousSystem, roles: Roles, state: Array) -> Number:
     def refusal(reason: str) -> Number:
         return Number(None, reason, roles)
 
-    names = system.listed(roles.infected)
     new, transitions = next_generation_matrices(system, roles, state)
-    jacobian = system.linearization(state)[np.ix_(roles.infected, roles.infected)]
-    if not (np.isfinite(transitions).all() and np.isfinite(jacobian).all()):
+    jacobian = system.linearization(state, roles.infected)
+    if not np.isfinite(abs(transitions).sum() + abs(jacobian).sum()):
+        if system.jumps_at(state, roles.infected):
+            return refusal(ON_A_SWITCH)
         return refusal("the rates have no finite slope at the disease-free state")
-    between = transitions - np.diag(transitions.diagonal())
+    if system.is_large:
+        between = sparse.off_diagonal(transitions)
+    else:
+        between = transitions - np.diag(transitions.diagonal())
     for wrong, verb in ((-new, "lowers the infections into"), (between, "drains")):
-        if (places := np.argwhere(wrong > _ROUNDING * np.abs(jacobian).max())).size:
-            target, driver = places[0]
-            return refusal(f"{names[driver]} {verb} {names[target]} even when that is empty")
-    if stability.spectrum(-transitions)[0].real >= 0:
-        trapped = f"some never leave the infected compartments ({', '.join(names)})"
+        if (places := np.transpose((wrong > _ROUNDING * abs(jacobian).max()).nonzero())).size:
+            target, driver = (system.names[roles.infected[k]] for k in places[0])
+            return refusal(f"{driver} {verb} {target} even when that is empty")
+    if _growth(system, -transitions) >= 0:
+        trapped = f"some never leave the infected compartments ({system.described(roles.infected)})"
         return refusal(f"{trapped}, so one case causes infinitely many")
-    r0, growth = spectral_radius(new, transitions), stability.spectrum(jacobian)[0].real
+    r0 = (sparse.spectral_radius if system.is_large else spectral_radius)(new, transitions)
+    growth = _growth(system, jacobian)
     if abs(r0 - 1) > 1e-6 and np.sign(r0 - 1) != np.sign(growth):
         return refusal(f"the next-generation matrix gives {r0:.6g}, but the growth rate is {growth:.3g}")
     return Number(r0, None, roles)
+
+
+def _growth(system: AutonomousSystem, matrix: Any) -> float:
+    """The largest real part of an eigenvalue. Of a large model, only its sign is found."""
+    return sparse.rightmost(matrix, sign_only=True) if system.is_large else stability.spectrum(matrix)[0].real

@@ -8,6 +8,7 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
+from qzombie.models.strata import family_of
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED, Concern
 from qzombie.solving.solve import Source, attempt, with_model_flags
@@ -23,10 +24,16 @@ def value_of(scenario: Scenario, name: str) -> float:
         "order": scenario.orders[0],
     }
     known |= dict(zip(scenario.names, scenario.initial, strict=True)) | dict(scenario.parameters)
-    if name not in known:
-        raise unknown(
-            "parameter or compartment", name, [*scenario.parameters, *scenario.names, "order", TOTAL]
+    if name in scenario.model.strata.families and name not in (*scenario.parameters, *scenario.names):
+        example = scenario.model.strata.members(name)[0]
+        raise InputError(
+            f"{name} has a value for each stratum. Vary one, such as {example}, "
+            "or write them all with one parameter as a factor, and vary that."
         )
+    if name not in known:
+        kin = [each for each in known if "[" in each and family_of(each) == family_of(name)]
+        families = dict.fromkeys(map(family_of, (*scenario.parameters, *scenario.names, "order", TOTAL)))
+        raise unknown("parameter or compartment", name, kin or families)
     if not isinstance(value := known[name], float):
         raise InputError(
             f"{name} is not a single number but {value!r}. Vary a number, or --set it to one first."

@@ -1,14 +1,16 @@
 """Which compartments are infected, which transfers infect, and where people would be without the disease."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis.anatomy import Anatomy, Edges, is_new, reached, union
+from qzombie.analysis.anatomy import Anatomy
+from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.outline import Edges, Outline, is_new, reached, union
 from qzombie.analysis.siphons import Compartments, TooManySiphons
 from qzombie.analysis.transfers import Transfer
-from qzombie.models.scenario import checked_infected
+from qzombie.models.strata import family_of
+from qzombie.models.structure import Structure
 
 NAMING = 'To name the infected compartments, use --infected E,I, or infected = ["E", "I"] under [analysis]'
 
@@ -22,6 +24,7 @@ class Roles(NamedTuple):
     `gains` are all that add to the `infected`, and `infections` those of them that are new infections.
     `homes` gives, for each compartment that only a disease fills, where its people would be without it.
     `invaders` are the sets that can settle beside the hosts. `obstacle` says why there can be no R0.
+    The transfers' rates are nodes of the graph of `structure`.
     """
 
     infected: list[int]
@@ -31,126 +34,142 @@ class Roles(NamedTuple):
     invaders: list[Compartments]
     hosts: Compartments
     obstacle: str | None
+    structure: Structure
 
 
-def find_roles(anatomy: Anatomy, infected: Sequence[str] | None = None) -> Roles:
-    """Of the compartments named here or in the scenario, or else of every disease in the model together."""
-    system = anatomy.system
-    if (
-        names := checked_infected(() if infected is None else infected, system.names)
-        or system.scenario.infected
-    ):
-        return roles_of(anatomy, frozenset(map(system.names.index, names)))
-    if not (diseases := diseases_of(anatomy)):
-        return roles_of(anatomy, anatomy.contagious() if system.initial.min() >= 0 else frozenset())
-    if not _are_independent(anatomy, diseases):
+def find_roles(anatomy: Anatomy) -> Roles:
+    """Of the compartments that were named, or else of every disease in the model together."""
+    outline, pools = anatomy.outline, anatomy.pools
+    if anatomy.named:
+        return roles_of(anatomy, pools.holding(anatomy.named))
+    if not (diseases := diseases_of(outline)):
+        return roles_of(anatomy, outline.contagious() if anatomy.system.initial.min() >= 0 else frozenset())
+    if not _are_independent(outline, diseases):
         # They convert each other, as where contact cures. One that lasts when alone is the other's host.
-        diseases = [each for each in diseases if anatomy.dies_out(each)] or diseases
-    if _are_independent(anatomy, diseases):
-        return roles_of(anatomy, anatomy.with_feeders(union(diseases)))
-    listed = " or ".join(", ".join(system.listed(each)) for each in diseases)
+        diseases = [each for each in diseases if outline.dies_out(each)] or diseases
+    if _are_independent(outline, diseases):
+        return roles_of(anatomy, outline.with_feeders(union(diseases)))
+    listed = " or ".join(anatomy.system.described(pools.compartments(each)) for each in diseases)
     return roles_of(anatomy, frozenset())._replace(obstacle=f"the infected could be {listed}")
 
 
-def _are_independent(anatomy: Anatomy, diseases: list[Compartments]) -> bool:
-    return all(anatomy.reproduces(each, union(diseases)) for each in diseases)
+def carried_over(roles: Roles, system: AutonomousSystem) -> Roles:
+    """For the model with other numbers. Those make another graph where a matrix gains or loses a zero."""
+    if roles.structure is system.model.structure:
+        return roles
+    return find_roles(Anatomy(system.holding(system.mask(())), system.listed(roles.infected)))
 
 
-def diseases_of(anatomy: Anatomy) -> list[Compartments]:
+def _are_independent(outline: Outline, diseases: list[Compartments]) -> bool:
+    return all(outline.reproduces(each, union(diseases)) for each in diseases)
+
+
+def diseases_of(outline: Outline) -> list[Compartments]:
     """Those that convert others than invaders. If none does, as where S is eliminated, all but the hosts."""
-    guests = [each for each in invaders_of(anatomy) if each not in anatomy.hosts]
-    return [each for each in guests if anatomy.converts(each, rivals=union(guests))] or guests
+    guests = [each for each in invaders_of(outline) if each not in outline.hosts]
+    return [each for each in guests if outline.converts(each, rivals=union(guests))] or guests
 
 
-def invaders_of(anatomy: Anatomy) -> list[Compartments]:
+def invaders_of(outline: Outline) -> list[Compartments]:
     try:
-        return anatomy.invaders
+        return outline.invaders
     except TooManySiphons:
         return []
 
 
-def roles_of(anatomy: Anatomy, infected: Compartments, gone: Compartments = frozenset()) -> Roles:
-    """Those that are `gone` may fill the infected, since they are kept out."""
-    system, invaders = anatomy.system, invaders_of(anatomy)
+def roles_of(anatomy: Anatomy, group: Compartments, gone: Compartments = frozenset()) -> Roles:
+    """With a `group` of pools as the infected. Those that are `gone` may fill it, since they are kept out."""
+    system, outline, members = anatomy.system, anatomy.outline, anatomy.pools.compartments
+    infected = members(group)
     gains = [each for each in anatomy.gains if is_new(each, infected)]
     obstacle = None
-    if filling := system.listed(anatomy.siphons.filling(infected | gone) & infected):
-        obstacle = f"{', '.join(filling)} fills even when nobody is in {', '.join(system.listed(infected))}"
+    if filling := anatomy.siphons.filling(members(group | gone) | anatomy.pools.idle) & infected:
+        obstacle = f"{system.described(filling)} fills even when nobody is in {system.described(infected)}"
     elif not gains:
         obstacle = "no flow is an infection"
-    others = [each - infected for each in invaders if each - infected]
-    strains = infected | union(e for e in others if anatomy.converts(e) and anatomy.reproduces(infected, e))
+    others = [each - group for each in invaders_of(outline) if each - group]
+    strains = group | union(e for e in others if outline.converts(e) and outline.reproduces(group, e))
     return Roles(
         sorted(infected),
-        _infections(anatomy, infected, gains),
+        _infections(system, gains),
         gains,
         _homes(anatomy, strains) if gains else {},
-        others,
-        union(each for each in others if each in anatomy.hosts),
+        [members(each) for each in others],
+        members(union(each for each in others if each in outline.hosts)),
         obstacle,
+        system.model.structure,
     )
 
 
-def _infections(anatomy: Anatomy, infected: Compartments, gains: list[Transfer]) -> list[Transfer]:
+def _infections(system: AutonomousSystem, gains: list[Transfer]) -> list[Transfer]:
     """Conversions and contacts. Shedding, births and a pathogen's own growth count only if there are none."""
-    converts = any(each.sources for each in gains)
+    graph, converts = system.graph, any(each.sources for each in gains)
 
     def is_own_growth(gain: Transfer) -> bool:
-        names = (anatomy.system.graph.nodes[i].leaf for i in anatomy.system.graph.needed([gain.rate]))
-        return set(names) & set(anatomy.system.names) == {anatomy.system.names[gain.target or 0]}
+        leaves = (graph.nodes[i].leaf for i in graph.needed([gain.rate]) if graph.on_state[i])
+        families = {family_of(leaf) for leaf in leaves if isinstance(leaf, str)}
+        return families == {family_of(system.names[gain.target or 0])}
 
     found = [e for e in gains if e.sources or (e.is_contact and not (converts and is_own_growth(e)))]
     return found or gains
 
 
 def _homes(anatomy: Anatomy, infected: Compartments) -> dict[int, list[int]]:
-    """The nearest wholly susceptible compartments upstream. There are none for a pathogen or a counter."""
-    infections = _infections(anatomy, infected, [each for each in anatomy.gains if is_new(each, infected)])
+    """The nearest wholly susceptible pools upstream, and in those, the compartment's own stratum.
+
+    There are none for a pathogen or a counter.
+    """
+    outline, pools = anatomy.outline, anatomy.pools
+    infections = _infections(outline.system, [each for each in outline.gains if is_new(each, infected)])
     entries = {
         (s, each.target or 0) for each in infections for s in set(each.sources) - infected or [_OUTSIDE]
     }
-    susceptible = _susceptible(anatomy, infected, infections)
-    susceptible -= _susceptible_again(anatomy, infections, entries)
+    susceptible = _susceptible(outline, infected, infections)
+    susceptible -= _susceptible_again(outline, infections, entries)
     drives = {
         (j, each.target or 0)
-        for row, each in zip(anatomy.needs, anatomy.gains, strict=True)
+        for row, each in zip(outline.needs, outline.gains, strict=True)
         for j in (*np.flatnonzero(row).tolist(), *each.sources)
         if each.target not in susceptible
     }
-    downstream = frozenset(reached(infected, drives)) | set(np.flatnonzero(anatomy.system.aside).tolist())
-    emptied = (
-        infected | anatomy.siphons.largest(downstream - infected, infected) | anatomy.tallies & downstream
+    downstream = frozenset(reached(infected, drives)) | set(np.flatnonzero(outline.system.aside).tolist())
+    # By compartment: vaccination may fill R in some strata only.
+    emptied = pools.compartments(infected | outline.tallies & downstream) | anatomy.siphons.largest(
+        pools.compartments(downstream - infected), pools.compartments(infected) | pools.idle
     )
-    homes = {i: {i} for i in susceptible}
-    while edges := [(s, t) for s, t in anatomy.moves if s in homes and t in emptied and t not in homes]:
+    homes, left = {i: {i} for i in susceptible}, pools.holding(emptied)
+    while edges := [(s, t) for s, t in outline.moves if s in homes and t in left and t not in homes]:
         offers = [(target, set(homes[source])) for source, target in edges]
         for target, offered in offers:
             homes.setdefault(target, set()).update(offered)
-    return {i: sorted(homes.get(i, ())) for i in emptied}
+    return {
+        i: sorted(home for pool in homes.get(pools.pool_of[i], ()) for home in pools.beside(i, pool))
+        for i in emptied
+    }
 
 
-def _susceptible(anatomy: Anatomy, infected: Compartments, infections: list[Transfer]) -> set[int]:
+def _susceptible(outline: Outline, infected: Compartments, infections: list[Transfer]) -> set[int]:
     """The uninfected compartments with which an infection grows."""
-    system = anatomy.system
+    system = outline.system
     states = system.probes * np.where(system.mask(infected), 1e-3, 1)
-    before = anatomy.rates_at(infections, states)[:, None]
-    after = anatomy.rates_at(infections, states[:, None] * (1 + np.eye(len(system.names))))
+    before = outline.rates_at(infections, states)[:, None]
+    after = outline.rates_at(infections, states[:, None] * (1 + np.eye(len(system.names))))
     return (
         set(np.flatnonzero(((before > 0) & (after > before * (1 + 1e-9))).any(axis=(0, 2))).tolist())
         - infected
     )
 
 
-def _susceptible_again(anatomy: Anatomy, infections: list[Transfer], entries: Edges) -> set[int]:
+def _susceptible_again(outline: Outline, infections: list[Transfer], entries: Edges) -> set[int]:
     """Those that an infection of others leads to, such as the recovered where they can be reinfected.
 
     If infections lead both ways, or back to where they came from, the more susceptible came first.
     """
-    edges = anatomy.moves | entries
+    edges = outline.moves | entries
     hosts = {source for source, _ in entries}
     first = {host: {target for source, target in entries if source == host} for host in hosts}
     leads_to = {host: reached(first[host], edges) for host in hosts}
-    rates = anatomy.rates_at(infections, np.full(len(anatomy.system.names), anatomy.system.scale))
+    rates = outline.rates_at(infections, np.full(len(outline.system.names), outline.system.scale))
     risk = {
         host: sum(r for r, e in zip(rates, infections, strict=True) if host in e.sources) for host in hosts
     }

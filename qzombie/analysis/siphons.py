@@ -28,7 +28,7 @@ class Siphons:
         """
         system, marked = self._system, self._system.mask(empty)
         states = self._states * ~marked
-        rates = system.rates.values(np.full(len(states), system.at), states)
+        rates = system.values(states)
         moving = marked & (np.abs(rates) > 0).any(axis=0)
         if not moving.any() and np.isnan(rates[:, marked]).any():
             moving = marked & (np.abs(system.f(states)) > 0).any(axis=0)

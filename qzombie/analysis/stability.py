@@ -5,19 +5,26 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from qzombie.analysis.sparse import ROUNDING, Sparse, only_raises_others, rightmost
 from qzombie.common.arrays import Array, Indices
+from qzombie.common.errors import InputError
 from qzombie.fractional.operators import Operator
 
 Spectrum = NDArray[np.complex128]
 
-# As a share of a matrix's largest entry.
-ROUNDING = 1e-12
+_MAX_WHOLE = 256
 
 
 def spectrum(jacobian: Array) -> Spectrum:
-    """The eigenvalues, largest real part first. Those that are rounding are exactly 0."""
-    from scipy.linalg.lapack import dgebal
+    """The eigenvalues, largest real part first. Those that are rounding are exactly 0.
 
+    Of a large matrix with no negative entry off its diagonal, only the first: it is real, and decides alone.
+    """
+    from scipy.linalg.lapack import dgebal
+    from scipy.sparse import csr_array
+
+    if len(jacobian) > _MAX_WHOLE and only_raises_others(matrix := csr_array(jacobian)):
+        return np.array([rightmost(matrix)], dtype=complex)
     values = jacobian.diagonal().astype(complex)
     # Block by block, or a fast compartment's rounding would swamp a slow one that it does not act on.
     for members in _loops((jacobian != 0).tobytes(), len(jacobian)):
@@ -34,6 +41,37 @@ def _loops(pattern: bytes, size: int) -> list[Indices]:
 
     _, blocks = connected_components(np.frombuffer(pattern, bool).reshape(size, size), connection="strong")
     return [np.flatnonzero(blocks == each) for each in np.flatnonzero(np.bincount(blocks) > 1)]
+
+
+def deciding_values(matrix: Sparse, largest_dense: int) -> Spectrum:
+    """A few numbers that pass a test of stability, or include 0, exactly when all the eigenvalues do."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not matrix.shape[0]:
+        return np.empty(0, dtype=complex)
+    count, blocks = connected_components(matrix != 0, connection="strong")
+    entries = matrix.tocoo()
+    # What leads from one block to another has no bearing on the eigenvalues.
+    inside = blocks[entries.row] == blocks[entries.col]
+    rows, columns, values = entries.row[inside], entries.col[inside], entries.data[inside]
+    is_negative = (values < 0) & (rows != columns)
+    # With those made positive, the rightmost eigenvalue bounds the real part of every true one.
+    bounding = csr_array((np.where(is_negative, -values, values), (rows, columns)), shape=matrix.shape)
+    bound = rightmost(bounding, sign_only=True)
+    if bound < 0 or not is_negative.any():
+        return np.array([bound], dtype=complex)
+    is_mixed = np.bincount(blocks[rows[is_negative]], minlength=count) > 0
+    plain = np.flatnonzero(~is_mixed[blocks])
+    found = [np.array([rightmost(bounding[plain][:, plain], sign_only=True)])] if plain.size else []
+    for members in (np.flatnonzero(blocks == each) for each in np.flatnonzero(is_mixed)):
+        if len(members) > largest_dense:
+            raise InputError(
+                f"{len(members):,} compartments both raise and lower each other, so their stability needs "
+                f"all their eigenvalues, and the limit for that is {largest_dense:,}. Use fewer strata."
+            )
+        found.append(spectrum(matrix[members][:, members].toarray()))
+    return np.concatenate(found).astype(complex)
 
 
 def unphysical(values: Spectrum, operator: Operator) -> bool:

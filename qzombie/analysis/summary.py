@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from qzombie.analysis import stability
 from qzombie.analysis.anatomy import Anatomy
-from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.autonomous import MAX_DENSE, AutonomousSystem
 from qzombie.analysis.disease_free import is_stable_without
-from qzombie.analysis.equilibria import family_dimension, find_equilibria
+from qzombie.analysis.equilibria import after_an_outbreak, family_dimension, find_equilibria
 from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.formula import reproduction_formula
 from qzombie.analysis.readings import Reading, main_reading, other_readings
 from qzombie.analysis.roles import NAMING, find_roles, invaders_of
+from qzombie.analysis.threads import one_thread
+from qzombie.analysis.verdicts import described, eigenvalues
 from qzombie.common.arrays import Array
 from qzombie.solving.solve import Source, with_model_flags
+
+# With strata, equilibria multiply, and a search from many starts is slow past this many compartments.
+_MAX_SEARCHED = 32
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Analysis:
         set_aside: The counters and tallies that feed back into nothing, and were left out.
         readings: Other sound values of R0, such as each strain's. Each has its `infected`, `r0`, `condition`
             and `disease_free` state.
+        skipped: What is left out, with a sentence on each: the `events`, and some of the `equilibria`,
+            `eigenvalues` and `conserved` totals of a large model.
 
     Examples:
         >>> import qzombie
@@ -66,12 +72,14 @@ class Analysis:
     existence: dict[str, Any]
     set_aside: list[str] = field(default_factory=list)
     readings: list[dict[str, Any]] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, ready for JSON."""
         return dataclasses.asdict(self)
 
 
+@one_thread()
 @np.errstate(all="ignore")
 def analyze(
     scenario: Source,
@@ -112,12 +120,11 @@ def analyze(
         3.772
     """
     model = {"operator": operator, "order": order, "normalization": normalization, "set": set, "end": end}
-    anatomy = Anatomy(AutonomousSystem(with_model_flags(scenario, model | flags), at))
-    system, main = anatomy.system, main_reading(anatomy, find_roles(anatomy, infected))
-    roles, known = main.roles, [main.state] * main.is_equilibrium
-    states = find_equilibria(system, known, invaders_of(anatomy)) if full else known
-    equilibria = [_described(system, x, main) for x in states]
-    first = equilibria[0] if equilibria and (known or not roles.gains) else {}
+    anatomy = Anatomy(AutonomousSystem(with_model_flags(scenario, model | flags), at), infected)
+    system, main = anatomy.system, main_reading(anatomy, find_roles(anatomy))
+    roles, states = main.roles, _equilibria(anatomy, main) if full else [main.state] * main.is_equilibrium
+    equilibria = [described(system, x, main) for x in states]
+    first = equilibria[0] if equilibria and (main.is_equilibrium or not roles.gains) else {}
     formula = (
         reproduction_formula(system, roles, main.state, main.r0) if full and main.r0 is not None else None
     )
@@ -138,7 +145,8 @@ def analyze(
         r0_symbols=formula.symbols if formula else {},
         r0_reason=main.reason and f"{main.reason}. {NAMING}",
         disease_free=system.named(main.state) if roles.gains else None,
-        eigenvalues=_pairs(system.linearization(main.state)) if roles.gains else first.get("eigenvalues", []),
+        eigenvalues=first.get("eigenvalues")
+        or (eigenvalues(system, main.state, roles.infected) if roles.gains else []),
         stability=first.get("stability"),
         equilibria=equilibria,
         conserved=[
@@ -146,7 +154,7 @@ def analyze(
                 "weights": {n: w for n, w in system.named(law).items() if w},
                 "total": float(law @ system.initial),
             }
-            for law in system.conserved
+            for law in anatomy.conserved
         ],
         existence=existence_bound(system),
         set_aside=system.listed(np.flatnonzero(system.aside).tolist()),
@@ -159,64 +167,39 @@ def analyze(
             }
             for each, condition in other_readings(anatomy, main, rivals)
         ],
+        skipped=_skipped(system),
     )
 
 
-def _pairs(jacobian: Array) -> list[list[float]]:
-    values = stability.spectrum(jacobian) if np.isfinite(jacobian).all() else ()
-    return [[float(value.real), float(value.imag)] for value in values]
+def _equilibria(anatomy: Anatomy, main: Reading) -> list[Array]:
+    system, known = anatomy.system, [main.state] * main.is_equilibrium
+    if system.is_large:
+        return known
+    if known and system.is_stratified:
+        known += after_an_outbreak(system, main.state, main.roles.infected)
+    if not _is_searched(system):
+        return known
+    return find_equilibria(system, known, [*map(anatomy.pools.compartments, invaders_of(anatomy.outline))])
 
 
-def _kind(x: Array, main: Reading) -> str:
-    if not x.any() and x is not main.state:
-        return "empty"
-    if not main.roles.infected:
-        return "other"
-    return "endemic" if x[main.roles.infected].any() else "disease-free"
+def _is_searched(system: AutonomousSystem) -> bool:
+    return not system.is_stratified or len(system.names) <= _MAX_SEARCHED
 
 
-def _described(system: AutonomousSystem, x: Array, main: Reading) -> dict[str, Any]:
-    pairs, operator = _pairs(system.linearization(x)), system.operator
-    values = np.array([complex(*pair) for pair in pairs])
-    laws, family = len(system.conserved), family_dimension(system, x)
-    verdict = (
-        stability.verdict(values, operator, laws + family + int(system.aside.sum())) if pairs else "undecided"
-    )
-    unphysical = bool(pairs) and stability.unphysical(values, operator)
-    notes = []
-    if laws:
-        notes.append(f"Zero eigenvalues from conserved totals: {laws}. They do not bear on stability.")
-    if aside := int(system.aside.sum()):
-        notes.append(f"Zero eigenvalues from the compartments set aside: {aside}.")
-    if family:
-        notes.append(
-            f"Zero eigenvalues from a {'line' if family == 1 else 'surface'} of equilibria through this one: "
-            f"{family}. A disturbance can end elsewhere on it, where stability may differ."
+def _skipped(system: AutonomousSystem) -> dict[str, str]:
+    found = {}
+    if system.scenario.events:
+        found["events"] = "The events are left out: all of this is about the rates between them."
+    if system.is_large:
+        past = f"Past {MAX_DENSE} compartments"
+        found["equilibria"] = f"{past}, no equilibrium is sought but the disease-free one."
+        found["eigenvalues"] = f"{past}, the only eigenvalue given is the growth rate of the infected."
+        found["conserved"] = f"{past}, only totals over whole families are sought."
+    elif not _is_searched(system):
+        found["equilibria"] = (
+            f"Past {_MAX_SEARCHED} compartments with strata, no equilibrium is sought but the disease-free "
+            "one, and an endemic one that a small outbreak leads to."
         )
-    if not pairs:
-        notes.append("The rates have no finite slope here, so there is no linearization.")
-    elif verdict == "undecided":
-        notes.append("An eigenvalue lies on the boundary of stability, so the linearization cannot decide.")
-    if unphysical:
-        notes.append(
-            f"A real eigenvalue exceeds 1/a = {1 / operator.a:.4g}. The argument test would say stable, "
-            "for a branch that is not physical: a disturbance jumps far away at once, or has no solution."
-        )
-    elif verdict == "stable" and (values.real > 0).any():
-        notes.append("At order 1 it would be unstable: the memory damps it.")
-    kind = _kind(x, main)
-    if kind == "endemic" and verdict == "stable" and main.r0 is not None and main.r0 < 1:
-        notes.append("It is stable although R0 < 1: a few cases die out, but a large outbreak can last.")
-    if x is main.state and verdict == "unstable" and main.r0 is not None and main.r0 < 1:
-        notes.append("R0 < 1, so the infected die out here. It is something else that grows.")
-    growing = system.listed(np.flatnonzero(system.aside & (system.rates(system.at, x) != 0)).tolist())
-    if growing:
-        notes.append(f"Apart from {', '.join(growing)}, which goes on counting.")
-    return {
-        "kind": kind,
-        "state": system.named(x) | dict.fromkeys(growing),
-        "eigenvalues": pairs,
-        "stability": verdict,
-        "unphysical": unphysical,
-        "notes": notes,
-    }
+    elif system.has_conditions:
+        found["equilibria"] = "A run can also come to rest where a condition switches. That is not sought."
+    return found

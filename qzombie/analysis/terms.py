@@ -1,13 +1,13 @@
 """A rate as a sum of products, however it was bracketed."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import product
 from typing import NamedTuple
 
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.expressions.graph import Graph
+from qzombie.expressions.graph import SWITCHES, Graph
 
-# Past this many, a product of sums is left as one factor.
+# Past this many terms in a product, its longer sum is left as one factor.
 _MAX_TERMS = 200
 
 
@@ -28,7 +28,12 @@ class Term(NamedTuple):
 
 
 def product_node(graph: Graph, factors: tuple[int, ...] | list[int]) -> int:
-    return reduce(lambda a, b: graph.apply("mul", a, b), factors, graph.one)
+    """The condition of a branch comes last, so that the rest may be undefined where it is false."""
+    guards = [factor for factor in factors if graph.nodes[factor].operation == "when"]
+    node = reduce(lambda a, b: graph.apply("mul", a, b), (f for f in factors if f not in guards), graph.one)
+    for condition, value in (graph.nodes[guard].arguments for guard in guards):
+        node = graph.apply("when", condition, graph.apply("mul", value, node))
+    return node
 
 
 def expanded(system: AutonomousSystem, outputs: list[int], keep_remainders: bool = True) -> list[list[Term]]:
@@ -93,8 +98,16 @@ def is_linear(graph: Graph, term: Term) -> bool:
 
 
 def is_contact(graph: Graph, term: Term) -> bool:
-    """Whether it multiplies two quantities that vary. Dividing by one, such as N, does not count."""
-    return sum(graph.nodes[factor].operation != "div" for factor in term.on_state(graph)) > 1
+    """Whether it multiplies two quantities that vary. A divisor, such as N, or a condition does not count."""
+    varying = [factor for factor in term.on_state(graph) if graph.nodes[factor].operation != "div"]
+    return len(varying) > 1 and sum(not _is_stepwise(graph, factor) for factor in varying) > 1
+
+
+@lru_cache(maxsize=4096)
+def _is_stepwise(graph: Graph, factor: int) -> bool:
+    """Whether it depends on the state through conditions alone."""
+    parts = graph.needed([factor], opaque=SWITCHES)
+    return not any(graph.on_state[i] and graph.nodes[i].operation == "name" for i in parts)
 
 
 def _replaced(term: Term, factor: int, parts: list[Term]) -> list[Term]:
@@ -112,7 +125,12 @@ def _distributed(graph: Graph, index: int, terms: dict[int, list[Term]]) -> list
         parts[-1] = [term.negated() for term in parts[-1]]
     if operation in ("add", "sub", "neg"):
         return [term for part in parts for term in part]
-    if operation in ("mul", "div") and len(parts[0]) * len(parts[1]) <= _MAX_TERMS:
+    if operation == "when":
+        parts[0] = [Term(1, (graph.apply("when", arguments[0], graph.one),))]
+    if operation in ("mul", "div", "when"):
+        for side in sorted((0, 1), key=lambda side: -len(parts[side])):
+            if len(parts[0]) * len(parts[1]) > _MAX_TERMS:
+                parts[side] = [Term(1, (arguments[side],))]
         return [Term(a.sign * b.sign, a.factors + b.factors) for a, b in product(*parts)]
     return [Term(1, () if index == graph.one else (index,))]
 

@@ -10,14 +10,18 @@ import numpy as np
 
 from qzombie.analysis import stability
 from qzombie.analysis.anatomy import Anatomy
-from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.autonomous import MAX_DENSE, AutonomousSystem
 from qzombie.analysis.disease_free import disease_free_state
+from qzombie.analysis.reproduction import ON_A_SWITCH
 from qzombie.analysis.response import value_of, varied
-from qzombie.analysis.roles import NAMING, find_roles
+from qzombie.analysis.roles import NAMING, carried_over, find_roles
+from qzombie.analysis.threads import one_thread
 from qzombie.common.errors import InputError
 from qzombie.solving.solve import Source, with_model_flags
 
 _SAMPLES = 49
+# A large model's are a factor of ten apart, and each must do without a large dense matrix.
+_FEW_SAMPLES, _LARGEST_DENSE = 13, 256
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Threshold:
     description: str
 
 
+@one_thread()
 @np.errstate(all="ignore")
 def threshold(
     scenario: Source,
@@ -64,16 +69,16 @@ def threshold(
         1.6633 True
     """
     scenario = with_model_flags(scenario, flags)
-    own = value_of(scenario, name)
+    own, count = value_of(scenario, name), _SAMPLES if len(scenario.names) <= MAX_DENSE else _FEW_SAMPLES
     if between:
-        grid = np.linspace(min(between), max(between), _SAMPLES)
+        grid = np.linspace(min(between), max(between), count)
     elif name == "order":
-        grid = np.linspace(0.02, 1, _SAMPLES)
+        grid = np.linspace(0.02, 1, count)
     else:
-        grid = np.sort(np.append(0, (own or 1.0) * np.geomspace(1e-6, 1e6, _SAMPLES)))
+        grid = np.sort(np.append(0, (own or 1.0) * np.geomspace(1e-6, 1e6, count)))
     # With a value other than 0, which would hide the flows that it belongs to.
-    anatomy = Anatomy(AutonomousSystem(varied(scenario, name, own or float(grid[_SAMPLES // 2])), at))
-    roles = find_roles(anatomy, infected)
+    anatomy = Anatomy(AutonomousSystem(varied(scenario, name, own or float(grid[count // 2])), at), infected)
+    roles = find_roles(anatomy)
     if not roles.gains:
         return Threshold(name, None, None, f"there is none, as {roles.obstacle}. {NAMING}")
     obstacles = []
@@ -84,12 +89,16 @@ def threshold(
         except InputError as error:
             obstacles.append(str(error))
             return None
-        state, obstacle = disease_free_state(system, roles)
-        block = system.linearization(state)[np.ix_(roles.infected, roles.infected)]
-        if obstacle or not np.isfinite(block).all():
-            obstacles.append(obstacle or "the rates are not finite")
+        system.largest_dense = _LARGEST_DENSE
+        state, obstacle = disease_free_state(system, carried_over(roles, system))
+        block = system.linearization(state, roles.infected)
+        if obstacle or not np.isfinite(abs(block).sum()):
+            is_jump = system.jumps_at(state, roles.infected)
+            obstacles.append(obstacle or (ON_A_SWITCH if is_jump else "the rates are not finite"))
             return None
-        values = stability.spectrum(block)
+        values = (
+            stability.deciding_values(block, _LARGEST_DENSE) if system.is_large else stability.spectrum(block)
+        )
         found = stability.margin(values, system.operator)
         return None if found > 0 and (values == 0).any() else found > 0
 
@@ -103,11 +112,15 @@ def threshold(
         always = "stable" if decided[0][1] else "unstable"
         return Threshold(name, None, None, f"the disease-free equilibrium is {always} for {span}")
     low, high, above = min(changes, key=lambda change: min(abs(change[0] - own), abs(change[1] - own)))
+    obstacles.clear()
     for _ in range(60):
         middle = (low + high) / 2
         if math.isclose(low, high, rel_tol=1e-11) or (verdict := is_stable(middle)) is None:
             break
         low, high = (low, middle) if verdict == above else (middle, high)
+    if obstacles and not math.isclose(low, high, rel_tol=1e-6):
+        span = f"stability changes for {name} between {low:.7g} and {high:.7g}"
+        return Threshold(name, None, None, f"{span}, but at {middle:.7g} {obstacles[-1].rstrip('.')}")
     side = "above" if above else "below"
     return Threshold(
         name, middle, above, f"the disease-free equilibrium is stable for {name} {side} {middle:.7g}"

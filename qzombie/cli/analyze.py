@@ -7,22 +7,31 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qzombie.analysis import Analysis, analyze, threshold
+from qzombie.analysis.naming import MAX_LISTED, briefly
 from qzombie.analysis.response import value_of, varied
 from qzombie.cli.arguments import scenario_from, value_range
 from qzombie.cli.terminal import print_table, say
 from qzombie.common.errors import InputError
 from qzombie.common.files import to_json
 from qzombie.models.scenario import Scenario
+from qzombie.models.strata import family_of
+
+_MAX_LAWS = 4
 
 
 def execute(args: Namespace) -> int:
     scenario = scenario_from(args)
     if args.against and not args.threshold:
         raise InputError("--against repeats a threshold. Name its parameter with --threshold.")
+    if args.threshold:
+        value_of(scenario, args.threshold)
     options = {"at": args.at, "infected": args.infected}
     found = analyze(scenario, **options)
     by_order = [
-        analyze(scenario, order=scenario.order_value(q), full=False, **options) for q in scenario.orders
+        found
+        if k == 0 and found.disease_free
+        else analyze(scenario, order=scenario.order_value(q), full=False, **options)
+        for k, q in enumerate(scenario.orders)
     ]
     extra: dict[str, Any] = {
         "orders": [{"order": each.order, "stability": each.stability} for each in by_order]
@@ -41,41 +50,66 @@ def execute(args: Namespace) -> int:
     return 0
 
 
+def _values(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+
+
 def _state(values: Mapping[str, float], without: Sequence[str] = ()) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items() if name not in without)
+    """Of many strata, each family's total."""
+    hidden, totals = set(without), dict[str, float]()
+    shown = {name: value for name, value in values.items() if name not in hidden}
+    for name, value in shown.items():
+        key = f"Σ{family_of(name)}" if "[" in name and len(shown) > MAX_LISTED else name
+        totals[key] = totals.get(key, 0.0) + value
+    return _values(totals)
 
 
-def _eigenvalues(pairs: list[list[float]]) -> str:
-    return (
-        ", ".join(f"{re:.6g}" + (f" ± {im:.6g}i" if im else "") for re, im in pairs if im >= 0) or "undefined"
-    )
+def _weighted_sum(weights: Mapping[str, float], names: Sequence[str]) -> str:
+    if len(weights) > MAX_LISTED and any("[" in name for name in weights):
+        if set(weights.values()) == {1}:
+            return f"the sum of {briefly(weights, names)}"
+        return f"a weighted sum of {briefly(weights, names)}"
+    terms = (name if weight == 1 else f"{weight:.6g}·{name}" for name, weight in weights.items())
+    return " + ".join(terms).replace("+ -", "- ")
+
+
+def _eigenvalues(pairs: list[list[float]], found: Analysis) -> str:
+    if "eigenvalues" in found.skipped:
+        return f"the growth rate of the infected is {pairs[0][0]:.6g}" if pairs else "eigenvalues skipped"
+    texts = [f"{re:.6g}" + (f" ± {im:.6g}i" if im else "") for re, im in pairs if im >= 0]
+    if len(texts) > MAX_LISTED:
+        texts[MAX_LISTED // 2 : -1] = ["…"]
+    return f"eigenvalues: {', '.join(texts) or 'undefined'}"
 
 
 def _describe(scenario: Scenario, found: Analysis, extra: dict[str, Any]) -> None:
     say(f"{scenario.name}: {found.operator}, order {found.order:g}, rates frozen at t = {found.at:g}\n")
-    say(f"Infected compartments: {', '.join(found.infected) or 'none'}")
+    say(f"Infected compartments: {briefly(found.infected, scenario.names) or 'none'}")
     if found.set_aside:
-        say(f"Set aside, as they feed back into nothing: {', '.join(found.set_aside)}")
+        say(f"Set aside, as they feed back into nothing: {briefly(found.set_aside, scenario.names)}")
     if found.r0 is None:
         say(f"No R0: {found.r0_reason}.")
     else:
-        where = f", with {_state(found.r0_symbols)}" if found.r0_symbols else ""
+        where = f", with {_values(found.r0_symbols)}" if found.r0_symbols else ""
         formula = found.r0_formula or "the spectral radius of the next-generation matrix"
         say(f"R0 = {found.r0:.7g} = {formula}{where}")
     for each in found.readings:
-        say(f"  For {' '.join((', '.join(each['infected']), each['condition'])).strip()}: {each['r0']:.7g}")
-    for law in found.conserved:
-        terms = (name if weight == 1 else f"{weight:.6g}·{name}" for name, weight in law["weights"].items())
-        say(f"Conserved: {' + '.join(terms).replace('+ -', '- ')} = {law['total']:.10g}")
+        subject = f"{briefly(each['infected'], scenario.names)} {each['condition']}".strip()
+        say(f"  For {subject}: {each['r0']:.7g}")
+    shown = found.conserved[: _MAX_LAWS if scenario.model.strata else None]
+    for law in shown:
+        say(f"Conserved: {_weighted_sum(law['weights'], scenario.names)} = {law['total']:.10g}")
+    if more := len(found.conserved) - len(shown):
+        say(f"  and {more} more, which --json lists")
     if found.disease_free and found.stability is None:
         say(f"\nEveryone susceptible, which is no equilibrium: {_state(found.disease_free, found.set_aside)}")
-        say(f"  eigenvalues: {_eigenvalues(found.eigenvalues)}")
+        say(f"  {_eigenvalues(found.eigenvalues, found)}")
     for each in found.equilibria:
         say(f"\nEquilibrium ({each['kind']}): {_state(each['state'], found.set_aside)}")
-        say(f"  {each['stability']}; eigenvalues: {_eigenvalues(each['eigenvalues'])}")
+        say(f"  {each['stability']}; {_eigenvalues(each['eigenvalues'], found)}")
         for note in each["notes"]:
             say(f"  {note}")
-    if not found.equilibria:
+    if not found.equilibria and "equilibria" not in found.skipped:
         say("\nNo equilibrium was found.")
     if len(extra["orders"]) > 1 and found.stability:
         say(
@@ -83,6 +117,8 @@ def _describe(scenario: Scenario, found: Analysis, extra: dict[str, Any]) -> Non
             + ", ".join(f"{each['order']:g} {each['stability']}" for each in extra["orders"])
         )
     say(f"\nExistence: {_existence(found.existence)}")
+    if found.skipped:
+        say("\nSkipped:\n" + "\n".join(f"  {sentence}" for sentence in found.skipped.values()))
     if "threshold" in extra:
         say(f"\nThreshold: {extra['threshold']['description']}.")
     if curve := extra.get("threshold_curve"):
@@ -93,6 +129,8 @@ def _describe(scenario: Scenario, found: Analysis, extra: dict[str, Any]) -> Non
 
 
 def _existence(bound: Mapping[str, Any]) -> str:
+    if bound["lipschitz"] == math.inf:
+        return "the rates jump or have unbounded slopes, so the contraction bound does not apply."
     factor = f"the contraction factor is {bound['factor']:.4g}, with L = {bound['lipschitz']:.4g}"
     if bound["holds"]:
         return f"{factor}, so the solution is unique while no compartment exceeds the initial total."
