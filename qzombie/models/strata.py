@@ -124,12 +124,13 @@ class Strata:
             name, subscripts = pattern
             if subscripts and name not in self.families:
                 remedy = (
-                    f"Declare it in [initial] or [parameters] by a key with indices alone ({', '.join(self.axis_of)})"
+                    "Declare it in [initial] or [parameters], by a key with indices alone"
                     if self.axes
                     else 'First add strata, such as [strata.age] with indices = "i, j" and count = 3'
                 )
                 raise InputError(
-                    f"{shown(spelled(*pattern))} has subscripts, but {name} is not declared with any. {remedy}."
+                    f"{shown(spelled(*pattern))} has subscripts, but {name} is not declared with any. "
+                    f"{remedy}."
                 )
             if len(subscripts) != len(axes := self.axes_of(name)):
                 indices = self.families[name]
