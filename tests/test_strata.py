@@ -166,3 +166,9 @@ def test_two_kinds_of_strata_with_overrides_phases_and_events():
 def test_refusals(tables, message):
     with pytest.raises(InputError, match=message):
         qzombie.load(tables)
+
+
+def test_a_large_error_names_its_stratum():
+    tables = by_age({"-> S[i]": "k[i]*S[i]"}, parameters={"k[i]": [0, 7, 0]})
+    with pytest.warns(UserWarning, match=r"that of S\[5–64\], which is 2.41e\+06"):  # 2·exp(14)
+        qzombie.solve(tables, method="implicit")

@@ -19,14 +19,22 @@ class Pair(NamedTuple):
     truth: Array | None = None
 
 
-def error_curve(y: Array, reference: Array, truth: Array | None = None) -> Array:
-    """At each output time t > 0, the largest difference as a share of that compartment's own peak."""
+def _shares(y: Array, reference: Array, truth: Array | None) -> Array:
     count = min(len(y), len(reference))
     peak = np.abs(reference[1:]).max(axis=0, initial=0.0)
     has_peak = peak > 0 if truth is None else (peak > 0) & truth[1:].any(axis=0)
     # A compartment that stays at zero is measured against the largest.
     scale = np.where(has_peak, peak, peak.max() or 1.0)
-    return (np.abs(y[1:count] - reference[1:count]) / scale).max(axis=1)
+    return np.abs(y[1:count] - reference[1:count]) / scale
+
+
+def error_curve(y: Array, reference: Array, truth: Array | None = None) -> Array:
+    """At each output time t > 0, the largest difference as a share of that compartment's own peak."""
+    return _shares(y, reference, truth).max(axis=1)
+
+
+def worst_compartment(y: Array, reference: Array) -> int:
+    return int(_shares(y, reference, None).max(axis=0).argmax())
 
 
 def error(y: Array, reference: Array, truth: Array | None = None) -> float:

@@ -10,7 +10,8 @@ from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.parts.methods import METHODS, REFERENCE
-from qzombie.results.comparison import compared, error
+from qzombie.results.comparison import compared, error, worst_compartment
+from qzombie.results.families import has_strata
 from qzombie.results.statistics import Concern, Errors, RunWarning
 from qzombie.solving.running import run_method
 from qzombie.solving.zeros import negative_population, zero_throughout
@@ -55,10 +56,18 @@ def check_against_references(problem: Problem, settings: Settings, y: Array) -> 
     if total is not None and total > _LARGE_ERROR:
         is_coarse = (check.errors.get("solver_error") or 0) < total / 2
         remedy = f"Use a smaller --step, or --method {REFERENCE}." if is_coarse else "Use a smaller --tol."
+        where = _worst_stratum(problem, y, check.references[REFERENCE])
         check.warnings.append(
-            RunWarning(Concern.INACCURATE, f" {total:.0%} of a compartment's peak. {remedy}")
+            RunWarning(Concern.INACCURATE, f" {total:.0%} of a compartment's peak{where}. {remedy}")
         )
     return check
+
+
+def _worst_stratum(problem: Problem, y: Array, truth: Array) -> str:
+    """It may be a cell that the outbreak has hardly reached."""
+    worst = worst_compartment(y, truth)
+    peak = np.abs(truth[1:, worst]).max()
+    return f" (that of {problem.names[worst]}, which is {peak:.3g})" if has_strata(problem.names) else ""
 
 
 def model_warnings(scenario: Scenario, problem: Problem, record: Record) -> list[RunWarning]:
