@@ -2,14 +2,14 @@
 
 import math
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from qzombie.classical import collocation
 from qzombie.classical.decoupled import Workspace, workspace
+from qzombie.classical.kernel_setup import programs_of, system_of
 from qzombie.classical.kernel_state import (
     CLOCK_ENTRIES,
     ELAPSED,
@@ -17,14 +17,11 @@ from qzombie.classical.kernel_state import (
     NEXT_STEP,
     REJECTED,
     State,
-    System,
 )
 from qzombie.classical.newton import Newton
-from qzombie.classical.radau import STAGES, integration_matrix, interpolate
+from qzombie.classical.radau import STAGES, interpolate
 from qzombie.classical.troughs import (
-    DEEP_SMALLEST,
     USUAL_DEPTH,
-    USUAL_SMALLEST,
     Steps,
     TroughMatters,
     TroughWatch,
@@ -34,8 +31,6 @@ from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import follow_root, growth_bound, jump, weighted_spectrum
 from qzombie.fractional.equation import NotConverged
-from qzombie.fractional.kernels import power_kernel
-from qzombie.fractional.operators import Operator
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import Segment
@@ -69,52 +64,10 @@ def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
     return result
 
 
-@lru_cache(maxsize=4)
-def _operator_tables(
-    operators: tuple[Operator, ...], shortest: float, end: float, tol: float
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """The fields of `System` from `a` to `mode_weights`."""
-    a, b, p = np.array([(each.a, each.b, each.p) for each in operators]).T.copy()
-    spacing = math.pi**2 / (8 - math.log(min(tol, 1e-6)))
-    kernels = {each: power_kernel(each, 1e-2 * shortest, end, spacing) for each in set(p)}
-    mode_rates = max((kernel.rates for kernel in kernels.values()), key=len)
-    mode_weights = np.zeros((len(mode_rates), len(p)))
-    for i, each in enumerate(p):
-        mode_weights[: len(kernels[each].weights), i] = b[i] * kernels[each].weights
-    integration = np.array([integration_matrix(each) for each in p.tolist()])
-    return a, b, p, integration, mode_rates, mode_weights
-
-
-def _system(problem: Problem, tol: float, is_deep: bool) -> System:
-    shortest, programs = 1e-50 * problem.step, _programs(problem.segments[0].rates)
-    depth, smallest = (0.0, DEEP_SMALLEST) if is_deep else (USUAL_DEPTH, USUAL_SMALLEST)
-    tables, depths = (
-        _operator_tables(problem.operators, shortest, problem.end, tol),
-        np.full(len(problem.names), depth),
-    )
-    return System(problem.initial, *tables, tol, shortest, depths, smallest, **programs)
-
-
-def _programs(rates: Rates) -> dict[str, Any]:
-    slopes, switches = rates.structure.slopes, rates.program(rates.structure.switches_on_state)
-    return {
-        "starts": slopes.starts,
-        "columns": slopes.columns,
-        "diagonal": slopes.diagonal,
-        "switch_code": switches.code,
-        "switch_registers": switches.registers,
-        "switches": switches.width,
-        "code": rates.values.code,
-        "registers": rates.values.registers,
-        "slope_code": rates.slopes.code,
-        "slope_registers": rates.slopes.registers,
-    }
-
-
 class _Run:
     def __init__(self, problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
         self.problem, self.record, self.is_deep = problem, record, is_deep
-        self.system = _system(problem, tol, is_deep)
+        self.system = system_of(problem, tol, is_deep)
         self.watch = TroughWatch(problem.operators, problem.initial, tol)
         x = problem.initial.copy()
         modes, last_f = np.zeros_like(self.system.mode_weights), np.zeros((STAGES, len(x)))
@@ -147,7 +100,7 @@ class _Run:
     def _cross(self, segment: Segment) -> None:
         start, end, rates = segment[:3]
         if start:
-            self.system = self.system._replace(**_programs(rates))
+            self.system = self.system._replace(**programs_of(rates))
         if len(self.state.x) > MOST_COUPLED and self.problem.has_one_order:
             self.work = workspace(rates.structure.slopes, self.system)
         change = self._displace(segment.after_events(self.state.x)) if segment.impulses else 0.0
