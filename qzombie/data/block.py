@@ -66,6 +66,9 @@ def _header_and_body(
             notes.append(f"line {line} is a total, and was left out.")
         elif rest or not is_text(first) or down.place(first) is not None or not body:
             body.append((line, row))
+    # A row of units has no label, above one that has.
+    if body[1:] and body[0][1][0] == "" and not has_number(body[0][1]) and is_text(body[1][1][0]):
+        body = body[1:]
     if len(body) == 1 or not _starts_with_header(body, down, across):
         return _header_among(rows[: found[0]], across), body, notes
     line, header = body[0]

@@ -181,7 +181,7 @@ def _is_remark(row: Row, column: int, labelling: list[int], dimensions: Sequence
     is_labelled = any(
         each.place(cells[i]) is not None for each, i in zip(dimensions, labelling, strict=False)
     )
-    return not (is_labelled or is_number(cells[column])) and any(map(is_text, cells))
+    return not (is_labelled or is_number(cells[column])) and (bool(labelling) or any(map(is_text, cells)))
 
 
 def _by_label(
