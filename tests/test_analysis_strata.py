@@ -161,7 +161,8 @@ def test_a_large_grid_says_what_it_skips(cli, tmp_path):
     assert found["r0"] == pytest.approx(r0) and found["stability"] == "unstable"
     assert found["threshold"]["value"] == pytest.approx(0.01 / r0)
     assert set(found["skipped"]) == {"equilibria", "eigenvalues", "conserved"}
-    text = cli(f"analyze {path} --set b=0.001").out
+    text = cli(f"analyze {path} --set b=0.001 --order 1,0.8").out
+    assert "by order: 1 stable, 0.8 stable" in text
     assert "Infected compartments: E[…], Z[…]" in text and "ΣS = 360, ΣE = 0" in text
     assert "  stable; the growth rate" in text and "Skipped:" in text and len(text) < 1500
 
@@ -180,6 +181,17 @@ def test_labels_may_be_states_of_health():
     flows = {"X[s] -> X[i]": "0.01*X[s]*X[i]", "X[i] -> X[r]": "0.5*X[i]"}
     found = analyze(TIME | health | {"initial": {"X[h]": [90, 6, 4]}, "flows": flows}, full=False)
     assert found.infected == ["X[i]"] and found.r0 == pytest.approx(2)
+
+
+def test_travel_summed_over_every_patch_is_no_birth():
+    travel = {name: f"m*sum(j, {name}[j] - {name}[i])" for name in ("I", "R")}
+    equations = {
+        "I[i]": f"0.6*I[i]*(1 - I[i] - R[i]) - 0.2*I[i] + {travel['I']}",
+        "R[i]": f"0.2*I[i] - 0.1*R[i] + {travel['R']}",
+    }
+    tables = {"initial": {"I[i]": 0.1, "R[i]": 0}, "parameters": {"m": 0.4}, "equations": equations}
+    found = analyze(AGES | tables, full=False)
+    assert found.r0 == pytest.approx(3) and len(found.infected) == 3 and not found.readings
 
 
 def test_hosts_that_spread_from_one_cell(either_path):

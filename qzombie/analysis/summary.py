@@ -10,14 +10,16 @@ import numpy as np
 from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import MAX_DENSE, AutonomousSystem
 from qzombie.analysis.disease_free import is_stable_without
-from qzombie.analysis.equilibria import after_an_outbreak, family_dimension, find_equilibria
+from qzombie.analysis.equilibria import after_an_outbreak, family_dimension, find_equilibria, is_equilibrium
 from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.formula import reproduction_formula
-from qzombie.analysis.readings import Reading, main_reading, other_readings
+from qzombie.analysis.readings import Reading, main_reading, other_readings, read
+from qzombie.analysis.relaxation import relaxed
 from qzombie.analysis.roles import NAMING, find_roles, invaders_of
 from qzombie.analysis.threads import one_thread
 from qzombie.analysis.verdicts import described, eigenvalues
 from qzombie.common.arrays import Array
+from qzombie.models.scenario import Scenario
 from qzombie.solving.solve import Source, with_model_flags
 
 # With strata, equilibria multiply, and a search from many starts is slow past this many compartments.
@@ -171,6 +173,21 @@ def analyze(
     )
 
 
+@one_thread()
+@np.errstate(all="ignore")
+def stability_by_order(scenario: Scenario, at: float, infected: Sequence[str] | None) -> list[str | None]:
+    """The verdict on the disease-free state at each order but the first. The structure is read only once."""
+    if len(scenario.orders) == 1:
+        return []
+    anatomy = Anatomy(AutonomousSystem(scenario, at), infected)
+    roles, verdicts = find_roles(anatomy), []
+    for order in scenario.orders[1:]:
+        system = AutonomousSystem(scenario.replace(order=scenario.order_value(order)), at)
+        found = read(system := system.holding(anatomy.system.aside), roles)
+        verdicts.append(described(system, found.state, found)["stability"] if found.is_equilibrium else None)
+    return verdicts
+
+
 def _equilibria(anatomy: Anatomy, main: Reading) -> list[Array]:
     system, known = anatomy.system, [main.state] * main.is_equilibrium
     if system.is_large:
@@ -178,7 +195,8 @@ def _equilibria(anatomy: Anatomy, main: Reading) -> list[Array]:
     if known and system.is_stratified:
         known += after_an_outbreak(system, main.state, main.roles.infected)
     if not _is_searched(system):
-        return known
+        ends = [] if known else [relaxed(system, system.initial * ~system.aside, ~system.aside)]
+        return known + [x for x in ends if x is not None and is_equilibrium(system, x)]
     return find_equilibria(system, known, [*map(anatomy.pools.compartments, invaders_of(anatomy.outline))])
 
 
@@ -198,7 +216,7 @@ def _skipped(system: AutonomousSystem) -> dict[str, str]:
     elif not _is_searched(system):
         found["equilibria"] = (
             f"Past {_MAX_SEARCHED} compartments with strata, no equilibrium is sought but the disease-free "
-            "one, and an endemic one that a small outbreak leads to."
+            "one, and one that a run leads to."
         )
     elif system.has_conditions:
         found["equilibria"] = "A run can also come to rest where a condition switches. That is not sought."

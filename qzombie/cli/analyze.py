@@ -9,6 +9,7 @@ from typing import Any
 from qzombie.analysis import Analysis, analyze, threshold
 from qzombie.analysis.naming import MAX_LISTED, briefly
 from qzombie.analysis.response import value_of, varied
+from qzombie.analysis.summary import stability_by_order
 from qzombie.cli.arguments import scenario_from, value_range
 from qzombie.cli.terminal import print_table, say
 from qzombie.common.errors import InputError
@@ -27,14 +28,9 @@ def execute(args: Namespace) -> int:
         value_of(scenario, args.threshold)
     options = {"at": args.at, "infected": args.infected}
     found = analyze(scenario, **options)
-    by_order = [
-        found
-        if k == 0 and found.disease_free
-        else analyze(scenario, order=scenario.order_value(q), full=False, **options)
-        for k, q in enumerate(scenario.orders)
-    ]
+    verdicts = [found.stability if found.disease_free else None, *stability_by_order(scenario, **options)]
     extra: dict[str, Any] = {
-        "orders": [{"order": each.order, "stability": each.stability} for each in by_order]
+        "orders": [{"order": q, "stability": each} for q, each in zip(scenario.orders, verdicts, strict=True)]
     }
     if args.threshold:
         extra["threshold"] = dataclasses.asdict(threshold(scenario, args.threshold, **options))
