@@ -1,4 +1,4 @@
-"""The `adaptive` method: phases, jumps and pulses around the collocation kernel, and dense output."""
+"""The `adaptive` method: segments, jumps and switches around the collocation kernel."""
 
 import math
 from contextlib import suppress
@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from qzombie.classical import collocation
+from qzombie.classical.accepted import AcceptedSteps
 from qzombie.classical.decoupled import Workspace, workspace
 from qzombie.classical.kernel_setup import programs_of, system_of
 from qzombie.classical.kernel_state import (
@@ -19,12 +20,9 @@ from qzombie.classical.kernel_state import (
     State,
 )
 from qzombie.classical.newton import Newton
-from qzombie.classical.radau import STAGES, interpolate
+from qzombie.classical.radau import STAGES
 from qzombie.classical.troughs import (
     USUAL_DEPTH,
-    Steps,
-    TroughMatters,
-    TroughWatch,
     deep_if_needed,
 )
 from qzombie.common.arrays import Array
@@ -37,18 +35,12 @@ from qzombie.fractional.segments import Segment
 from qzombie.models.landmarks import landmarks
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
-from qzombie.results.statistics import AdaptiveEffort, Concern
+from qzombie.results.statistics import AdaptiveEffort
 
-MAX_STORED_VALUES = 100_000_000
-MAX_STEPS = 4_000_000
 # Up to this many compartments, one dense system for all stages is the faster.
 MOST_COUPLED = 8
-# Steps between returns from the kernel, for progress and Ctrl-C.
-_BUFFER, _SMALLEST_BUFFER, _BUFFERED_VALUES = 256, 16, 500_000
 # Switches on the state chatter if this many follow each other within that share of the time.
 _CHATTER, _AT_ONCE = 20, 1e-8
-# A step is long if it covers this share of the time between two landmarks.
-_LONG_STEP = 0.01
 _SMOOTHING = "Make it gradual, such as (1 + tanh((I - 100)/5))/2 for I > 100."
 
 
@@ -56,46 +48,30 @@ def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None
     deep_if_needed(lambda is_deep: _Run(problem, settings.tolerance, record, is_deep).solve(), record)
 
 
-def _dense(initial: Array, spans: Array, values: Array, times: Array) -> Array:
-    """At the time of a jump this is the state before it."""
-    result = np.empty((len(times), len(initial)))
-    interpolate(spans, values, np.searchsorted(spans[:, 1], times), times, result)
-    result[times == 0] = initial
-    return result
-
-
 class _Run:
     def __init__(self, problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
-        self.problem, self.record, self.is_deep = problem, record, is_deep
+        self.problem, self.record = problem, record
         self.system = system_of(problem, tol, is_deep)
-        self.watch = TroughWatch(problem.operators, problem.initial, tol)
         x = problem.initial.copy()
         modes, last_f = np.zeros_like(self.system.mode_weights), np.zeros((STAGES, len(x)))
         modes[0] = x
         self.state = State(x, x.copy(), np.zeros_like(x), np.abs(x), modes, last_f, np.zeros(CLOCK_ENTRIES))
-        self.pieces: list[tuple[Array, Array]] = []
+        self.accepted = AcceptedSteps(problem, self.system, self.state, record, is_deep)
         self.work: Workspace | None = None
-        self.steps = self.hasty_switches = 0
+        self.hasty_switches = 0
 
     def solve(self) -> None:
-        record = self.record
         try:
             for segment in self.problem.segments:
                 self._cross(segment)
+            self.accepted.examine()
+        except SolverError:
+            # The steps before are kept, and may show a trough to be the cause.
+            self.accepted.examine()
+            raise
         finally:
-            record.adaptive = AdaptiveEffort(self.steps, int(self.state.clock[REJECTED]))
-            if self.pieces:
-                record.dense = partial(_dense, self.problem.initial, *self._joined())
-
-    def _joined(self) -> tuple[Array, Array]:
-        """Each piece is let go once it is copied, so that the steps are never in memory twice."""
-        spans = np.concatenate([spans for spans, _ in self.pieces])
-        values, end = np.empty((self.steps, *self.pieces[0][1].shape[1:])), self.steps
-        while self.pieces:
-            _, piece = self.pieces.pop()
-            values[end - len(piece) : end] = piece
-            end -= len(piece)
-        return spans, values
+            self.record.adaptive = AdaptiveEffort(self.accepted.count, int(self.state.clock[REJECTED]))
+            self.accepted.close()
 
     def _cross(self, segment: Segment) -> None:
         start, end, rates = segment[:3]
@@ -109,8 +85,9 @@ class _Run:
         self._restart(rates, start)
         for low, high in pairwise([start, *landmarks(rates, start, end).tolist(), end]):
             while (reached := self._stretch(rates, low, high)) < high:
-                self._count_switch(low, low := reached)
-                self._restart(rates, low)
+                self._count_switch(low, reached)
+                self._restart(rates, reached)
+                low = reached
 
     def _restart(self, rates: Rates, t: float) -> None:
         self.state.trend[:] = 0
@@ -135,8 +112,8 @@ class _Run:
         return change
 
     def _jump(self, segment: Segment) -> None:
-        x, find = self.state.x, partial(Newton(1e-13, self.state.peak).root, segment.rates, segment.start)
         if self.system.a.any():
+            x, find = self.state.x, partial(Newton(1e-13, self.state.peak).root, segment.rates, segment.start)
             try:
                 # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
                 x[:] = jump(find, segment.rates, segment.start, self.system.a, x, self.state.last_f.sum(0))
@@ -168,28 +145,28 @@ class _Run:
 
     def _stretch(self, rates: Rates, start: float, end: float) -> float:
         """Returns the time reached: the `end`, or a switch on the state."""
-        times, size = self.problem.times, len(self.state.x)
-        room = max(_SMALLEST_BUFFER, min(_BUFFER, _BUFFERED_VALUES // len(self.system.columns)))
+        times = self.problem.times
         near = 1e-3 * (min(end, float(times[np.searchsorted(times, start, side="right")])) - start)
         clock = self.state.clock
         clock[ELAPSED] = 0.0
         while True:
-            spans, values = np.empty((room, 2)), np.empty((room, STAGES + 1, size))
+            spans, values = self.accepted.room(rates)
             rejected, before = clock[REJECTED], np.abs(self.state.x)
             outcome, count = collocation.integrate(
                 self.system, self.state, self.work, start, end, near, spans, values
             )
-            if count:
-                self._examine(Steps(rates, spans[:count].copy(), values[:count].copy()), end - start)
+            self.accepted.add(count, end - start)
             if outcome in (collocation.REACHED, collocation.SWITCHED):
                 return float(spans[count - 1, 1])
+            # They are judged by the floors that they were taken with.
+            self.accepted.examine()
             limiting = int(clock[LIMITING])
             if outcome == collocation.STALLED:
                 if not self._raise_floor(limiting):
                     raise SolverError(self._diagnosis(rates, start + clock[ELAPSED]))
                 clock[NEXT_STEP] = max(1e-9 * clock[ELAPSED], 1e6 * self.system.shortest)
             elif (
-                clock[REJECTED] - rejected > room / 4
+                clock[REJECTED] - rejected > self.accepted.batch / 4
                 and 0.5 < abs(self.state.x[limiting]) / before[limiting] < 2
             ):
                 self._raise_floor(limiting)
@@ -200,40 +177,6 @@ class _Run:
             return False
         self.system.depth[i] = USUAL_DEPTH
         return True
-
-    def _examine(self, steps: Steps, stretch: float) -> None:
-        """Store the steps that can be relied on."""
-        system, names = self.system, self.problem.names
-        if not self.is_deep:
-            if self.watch.needs_depth(steps):
-                raise TroughMatters
-        elif lost := self.watch.lost(steps, system.depth * self.state.peak + system.smallest):
-            if lost.step:
-                self._store(steps.spans[: lost.step], steps.values[: lost.step])
-            raise SolverError(
-                f"{names[lost.compartment]} falls too low to follow in double precision and grows again, so "
-                f"nothing is known after t = {steps.spans[lost.step, 0]:.6g}. Give it a small inflow, such "
-                "as imported cases, or use an earlier --end."
-            )
-        if not self.record.notes and (poised := self.watch.poised(steps, _LONG_STEP * stretch)):
-            self.record.notes.append(
-                f"{Concern.FRAGILE.value}{steps.spans[poised.step, 0]:.4g}: {names[poised.compartment]} is "
-                "too close to an unstable state to tell when it leaves. If a small number is written as a "
-                "difference, such as N - S, make it a compartment; or use a smaller --tol."
-            )
-        self._store(steps.spans, steps.values)
-
-    def _store(self, spans: Array, values: Array) -> None:
-        self.pieces.append((spans, values))
-        self.steps += len(spans)
-        times = self.problem.times
-        due = times[self.record.count : np.searchsorted(times, spans[-1, 1], side="right")]
-        self.record.extend(_dense(self.problem.initial, spans, values, due))
-        if self.steps > MAX_STEPS or self.steps * values[0].size > MAX_STORED_VALUES:
-            raise SolverError(
-                f"{self.steps:,} steps reached only t = {spans[-1, 1]:.6g}, and more will not fit in memory. "
-                "Use a larger --tol or an earlier --end."
-            )
 
     def _diagnosis(self, rates: Rates, t: float) -> str:
         x, names = self.state.x, self.problem.names

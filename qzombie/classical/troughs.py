@@ -153,18 +153,18 @@ class TroughWatch:
         excess = gains + np.log(floor) - np.log(np.maximum(sizes, USUAL_DEPTH * peaks))
         return _first(below & (gains > _WORTH_RESOLVING) & (excess > _RUINOUS))
 
-    def poised(self, steps: Steps, long_step: float) -> Trouble | None:
+    def poised(self, steps: Steps, long_steps: Array) -> Trouble | None:
         """Where compartments that had moved have rested, within the tolerance, on an unstable state.
 
         Their distance from it is a trough too, and one that rounding hides. Only long steps can pass over it.
         """
-        if self._has_moved.all() and steps.lengths.max() < long_step:
+        if self._has_moved.all() and (steps.lengths < long_steps).all():
             return None
         low, high = steps.values.min(axis=1), steps.values.max(axis=1)
         moved = np.logical_or.accumulate(high > low) | self._has_moved
         self._has_moved = moved[-1]
         still = high - low < _RESTING_TOLERANCES * max(self._tol, 1e-14) * np.abs(high)
-        resting = moved & still & (steps.lengths >= long_step)[:, None]
+        resting = moved & still & (steps.lengths >= long_steps)[:, None]
         return _first(resting & (self._resting_gain.after(steps, resting) > _UNSETTLING)[:, None])
 
 

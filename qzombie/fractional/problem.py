@@ -56,7 +56,7 @@ def output_times(end: float, step: float) -> Array:
 def make_problem(scenario: Scenario, order: Order) -> Problem:
     orders = order if isinstance(order, tuple) else (order,) * len(scenario.names)
     operators = {q: make_operator(scenario.operator, q, scenario.normalization) for q in set(orders)}
-    times, step = output_times(scenario.end, scenario.step), min(scenario.step, scenario.end)
+    times, step = output_times(scenario.end, scenario.step), float(min(scenario.step, scenario.end))
     pieces = segments(scenario, math.nan if isinstance(order, tuple) else order, times, step)
     problem = Problem(
         scenario.names, np.array(scenario.initial), times, step, tuple(operators[q] for q in orders), pieces

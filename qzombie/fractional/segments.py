@@ -78,7 +78,9 @@ def segments(scenario: Scenario, order: float, times: Array, step: float) -> tup
         if start < scenario.end:
             span = spans[k][1], spans[k + 1][0] if spans[k + 1 :] else math.inf
             impulses = tuple(_impulses(scenario, rates, group))
-            found.append(Segment(start, min(end, scenario.end), rates.within(*span), impulses, bool(phases)))
+            found.append(
+                Segment(start, min(end, float(times[-1])), rates.within(*span), impulses, bool(phases))
+            )
     return tuple(found)
 
 
@@ -100,7 +102,7 @@ def _snapped(t: float, times: Array, step: float) -> float:
     for nearest in (float(times[-1]), float(times[min(round(t / step), len(times) - 1)])):
         if abs(t - nearest) < SAME_TIME * step:
             return nearest
-    return t
+    return float(t)
 
 
 def _span_of_switches(group: list[_Cut], step: float) -> tuple[float, float]:

@@ -5,7 +5,7 @@ exp(−((t − T)/σ)²), however small σ is. So every part that depends on tim
 turning points, and adaptive solvers end a step on each.
 """
 
-from bisect import bisect
+from bisect import bisect, bisect_left
 from functools import lru_cache
 
 import numpy as np
@@ -59,7 +59,7 @@ def landmarks(rates: Rates, start: float, end: float) -> Array:
     """The marked times strictly between `start` and `end`, in order. A series marks each of its own."""
     found = _zeros(rates, _markers_of_rates(rates.structure), start, end)
     knots = rates.structure.knots
-    if inner := knots[bisect(knots, start) : bisect(knots, end)]:
+    if inner := knots[bisect(knots, start) : bisect_left(knots, end)]:
         return _apart(np.union1d(found, inner), start, end)
     return found
 

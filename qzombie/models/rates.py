@@ -26,6 +26,7 @@ class Rates:
         self.structure = structure
         self.constants = {**parameters, "pi": math.pi, "order": order, EARLIEST: -math.inf, LATEST: math.inf}
         self.values = self.program(structure.rates)
+        self._unconfined: Self | None = None
 
     @cached_property
     def slopes(self) -> Program:
@@ -48,8 +49,14 @@ class Rates:
         other = copy.copy(self)
         other.constants = {**self.constants, EARLIEST: earliest, LATEST: latest}
         other.values = self.values.bound(other.constants)
+        other._unconfined = self
         vars(other).pop("slopes", None)
         return other
+
+    @property
+    def throughout(self) -> Self:
+        """The rates at all times, of which `within` made these."""
+        return self._unconfined or self
 
     def __call__(self, t: float, x: ArrayLike) -> Array:
         result = np.empty(self.values.width)
