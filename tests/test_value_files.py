@@ -247,6 +247,18 @@ def test_an_upload_reads_no_data_file(text):
         uploaded("a.toml", base64.b64encode(f'base = "sirs"\n{text}'.encode()).decode())
 
 
+def solved_with(found, **flags):
+    tables = PLAIN | {"series": {name: each.to_dict() for name, each in found.items()}}
+    return qzombie.solve(tables, method="adaptive", **flags)
+
+
+def test_a_later_end_than_the_scenarios_is_warned_of():
+    found = series(a=("t,v\n0,1\n2,2", {}))
+    assert not solved_with(found).stats["warnings"]
+    with pytest.warns(UserWarning, match="is held up to t = 9"):
+        solved_with(found, end=9)
+
+
 def series(tables=None, **each):
     """From each name's text and keys."""
     found = {}
@@ -280,7 +292,7 @@ def test_dated_series_share_the_start_that_one_gives_and_keep_earlier_rows():
 )
 def test_what_a_series_lacks_is_said(text, keys, note):
     with pytest.warns(UserWarning, match=note):
-        series(a=(text, keys))
+        solved_with(series(a=(text, keys)))
     with warnings.catch_warnings(action="error"):
         series(a=("t,v\n0,1\n1,2", {"between": "constant"}))
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -15,7 +14,6 @@ from qzombie.common.errors import InputError, located, shown
 from qzombie.expressions.parser import split_names
 from qzombie.models.loading import load_setting
 from qzombie.models.scenario import Scenario
-from qzombie.models.series import HeldWarning, warn_if_held
 from qzombie.models.settings import SETTINGS
 
 
@@ -49,13 +47,6 @@ def given_settings(args: Namespace) -> dict[str, Any]:
 
 
 def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
-    scenario = flagged_scenario(args, source)
-    warn_if_held(scenario.model.series, scenario.end)
-    return scenario
-
-
-def flagged_scenario(args: Namespace, source: str | None = None) -> Scenario:
-    """With no word on how far its series reach, for a command that has an end of its own."""
     flags = given_settings(args) | {
         name: getattr(args, name) for name in ("operator", "normalization", "end", "step")
     }
@@ -64,9 +55,7 @@ def flagged_scenario(args: Namespace, source: str | None = None) -> Scenario:
         flags["order"] = pairs("--order", orders) if "=" in args.order else orders
     if args.set:
         flags["set"] = pairs("--set", args.set)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HeldWarning)
-        scenario, flags["set"] = load_setting(source or args.scenario, flags.get("set"))
+    scenario, flags["set"] = load_setting(source or args.scenario, flags.get("set"))
     if "ibm_options" in flags:
         options = {key: _typed(value) for key, value in pairs("--ibm-options", flags["ibm_options"]).items()}
         flags["ibm_options"] = {**(scenario.settings.ibm_options or {}), **options}

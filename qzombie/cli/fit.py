@@ -6,13 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from qzombie.cli.arguments import flagged_scenario, grouped_pairs, pairs
+from qzombie.cli.arguments import grouped_pairs, pairs, scenario_from
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
 from qzombie.common.files import FORMAT, to_json
 from qzombie.fitting import fit
-from qzombie.models.series import HeldWarning, data_notes
+from qzombie.models.series import data_notes
 from qzombie.report.fit_report import estimates_table, order_verdict, scores, write_fit_report
 from qzombie.runs.outputs import OutputFolder, default_folder
 
@@ -32,10 +32,8 @@ _PASSED_ON += ("weeks", "gaps", "swapped", "language")
 
 
 def execute(args: Namespace) -> int:
-    # How far a series reaches is among the fit's own warnings. `main` restores the filters.
-    warnings.simplefilter("ignore", HeldWarning)
     with data_notes() as loading_notes:
-        scenario = flagged_scenario(args)
+        scenario = scenario_from(args)
     out = args.out or default_folder(f"fit-{scenario.name}")
     folder = OutputFolder(out)
     folder.require_free(["fit.json", "fitted.toml", "fitted.csv", *["report.html"] * (not args.no_report)])

@@ -10,6 +10,7 @@ from qzombie.cli.terminal import note, say
 from qzombie.common import values
 from qzombie.common.errors import InputError, located
 from qzombie.common.files import free_path, replacing
+from qzombie.models.series import held_notes
 from qzombie.results.plotting import Plot
 from qzombie.runs.outputs import RESULTS
 
@@ -53,6 +54,9 @@ def _must_be_kept(path: Path) -> bool:
 def _figure(kind: str, args: Namespace) -> Plot:
     scenarios = [scenario_from(args, source) for source in args.scenario]
     first, alone = scenarios[0], len(scenarios) == 1
+    for each in scenarios if kind not in ("flows", "threshold") else ():
+        for text in held_notes(each.model.series, each.end):
+            note(f"note: {text}")
     if kind == "compare":
         return report.side_by_side(first if alone else scenarios)
     if not alone and kind not in ("final", "fall"):

@@ -23,7 +23,7 @@ from qzombie.fitting.search import Search, Spans
 from qzombie.fitting.timing import starting_on
 from qzombie.fitting.unknowns import START, is_start
 from qzombie.models.scenario import Scenario
-from qzombie.models.series import HeldWarning, held_notes
+from qzombie.models.series import held_notes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -196,7 +196,7 @@ class Fit:
         spans, duration = [], self._end(forecast) - self._shift
         for text in self._held(self._end(forecast)):
             if text not in self.warnings:
-                warnings.warn(text, HeldWarning, stacklevel=2)
+                warnings.warn(text, stacklevel=2)
         for each in self._observations:
             length = each.interval
             # On the reports' own times, with more between them for a smooth curve.

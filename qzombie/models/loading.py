@@ -17,7 +17,6 @@ from qzombie.models.members import by_member, number_or_text
 from qzombie.models.model import Model, parse_flow
 from qzombie.models.sbml.document import is_sbml
 from qzombie.models.scenario import ASSUMED_SPAN, Phase, Scenario, checked_columns, checked_infected, started
-from qzombie.models.series import warn_if_held
 from qzombie.models.settings import SETTINGS
 from qzombie.models.sources import series_from, with_sources
 from qzombie.models.strata import Strata, family_of
@@ -213,7 +212,6 @@ def _build(tables: Mapping[str, Any]) -> Scenario:
     for section in ("derivative", "solver"):
         with located(f"[{section}]"):
             scenario = scenario.replace(**tables.get(section, {}))
-    warn_if_held(series, scenario.end)
     return scenario
 
 

@@ -180,6 +180,8 @@ class Scenario:
         single = {key: value for key, value in given.items() if key in initial or key in self.parameters}
         patterns = {key: value for key, value in given.items() if key not in single}
         for key in patterns:
+            if key in self.model.series:
+                raise InputError(f"{key} is a series. Change its table, or multiply it by a parameter.")
             if family_of(key) not in strata.families:
                 known = dict.fromkeys(map(family_of, (*self.parameters, *self.names)))
                 raise unknown("parameter or compartment", key, known)

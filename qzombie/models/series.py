@@ -19,10 +19,6 @@ class DataWarning(UserWarning):
     """About values that a scenario took from a file."""
 
 
-class HeldWarning(DataWarning):
-    """A series does not cover the time that is solved for."""
-
-
 class TimeSeries(NamedTuple):
     """Outside its times, it keeps the nearest value.
 
@@ -68,14 +64,9 @@ def held_notes(series: Mapping[str, TimeSeries], end: float) -> list[str]:
     return notes
 
 
-def warn_if_held(series: Mapping[str, TimeSeries], end: float) -> None:
-    for text in held_notes(series, end):
-        warnings.warn(text, HeldWarning, stacklevel=4)
-
-
 @contextmanager
 def data_notes() -> Iterator[list[str]]:
-    """Collects the warnings about files, for a caller with a list of its own, and an end of its own."""
+    """Collects the warnings about files, for a caller with a list of its own."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -83,7 +74,7 @@ def data_notes() -> Iterator[list[str]]:
     for each in caught:
         if each.category is DataWarning:
             notes.append(str(each.message))
-        elif each.category is not HeldWarning:
+        else:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 

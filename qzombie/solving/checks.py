@@ -8,6 +8,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.models.scenario import Scenario
+from qzombie.models.series import held_notes
 from qzombie.models.settings import Settings
 from qzombie.parts.methods import METHODS, REFERENCE
 from qzombie.results.comparison import compared, error, worst_compartment
@@ -72,7 +73,10 @@ def _worst_stratum(problem: Problem, y: Array, truth: Array) -> str:
 
 def model_warnings(scenario: Scenario, problem: Problem, record: Record) -> list[RunWarning]:
     negative = negative_population(scenario, problem, record.y)
-    return list(filter(None, (_large_jump(problem, record), _undefined_power(problem, record), negative)))
+    held = (RunWarning(Concern.OTHER, text) for text in held_notes(scenario.model.series, scenario.end))
+    return list(
+        filter(None, (_large_jump(problem, record), _undefined_power(problem, record), negative, *held))
+    )
 
 
 def _large_jump(problem: Problem, record: Record) -> RunWarning | None:
