@@ -12,6 +12,8 @@ nav:
   - index.md
   - Models:
       - scenarios.md
+      - strata.md
+      - events.md
       - catalogue.md
       - sbml.md
       - operators.md
