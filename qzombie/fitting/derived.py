@@ -53,8 +53,11 @@ def _of_the_invasion(scenario: Scenario, search: Search, region: Region) -> list
     fitted = search.unknowns.apply(scenario, region.optimum.point)
     if any(min(event.at) == 0 for event in fitted.events):
         return []
-    anatomy = Anatomy(AutonomousSystem(fitted))
-    main = main_reading(anatomy, find_roles(anatomy))
+    try:
+        anatomy = Anatomy(AutonomousSystem(fitted))
+        main = main_reading(anatomy, find_roles(anatomy))
+    except InputError:  # The model is past the analysis' limits, which must not cost the fit.
+        return []
     if main.r0 is None:
         return []
 
