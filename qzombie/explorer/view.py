@@ -27,6 +27,9 @@ from qzombie.solving.solve import attempt
 _PATIENCE_SECONDS = 5.0
 # A family with more members than this does not get a field for each.
 _MAX_MEMBER_FIELDS = 9
+# With more compartments, the page keeps up with a slider by a looser tolerance and no analysis.
+_LARGE = 128
+_TOO_LARGE = f"Past {_LARGE} compartments, R0 is left to `qzombie analyze`."
 
 
 class View(NamedTuple):
@@ -80,18 +83,23 @@ def compute(scenario: Scenario) -> View:
                 "these values take too long to solve here. Use `qzombie run --method adaptive`."
             )
 
-    coarse = scenario.replace(method="adaptive", tol=1e-6, step=scenario.end / 500)
+    is_large = len(scenario.names) > _LARGE
+    coarse = scenario.replace(method="adaptive", tol=1e-4 if is_large else 1e-6, step=scenario.end / 500)
     solution = attempt(coarse, scenario.orders[0], progress=watch)
     if not solution.statistics.converged:
         raise SolverError(solution.status)
-    try:
-        found = analyze(scenario, full=False)
-        r0 = f"R0 = {found.r0:.4g}" if found.r0 is not None else f"No R0: {found.r0_reason}."
-        stability = f"The disease-free equilibrium is {found.stability}." if found.stability else ""
-    except InputError as error:
-        r0, stability = f"No R0: {error}", ""
+    r0, stability = (_TOO_LARGE, "") if is_large else _verdict(scenario)
     t = smooth_times(scenario.end)
     return View(scenario, t, solution(t), r0, stability, list(map(str, solution.statistics.warnings)))
+
+
+def _verdict(scenario: Scenario) -> tuple[str, str]:
+    try:
+        found = analyze(scenario, full=False)
+    except InputError as error:
+        return f"No R0: {error}", ""
+    r0 = f"R0 = {found.r0:.4g}" if found.r0 is not None else f"No R0: {found.r0_reason}."
+    return r0, f"The disease-free equilibrium is {found.stability}." if found.stability else ""
 
 
 def download(kind: str, scenario: Scenario, hybrid: Solution | None) -> tuple[str, bytes]:
