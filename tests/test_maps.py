@@ -97,7 +97,15 @@ def test_maps_have_x_across_and_y_upward_and_sum_other_strata(decay):
         return np.argwhere(has_colour & is_map).mean(axis=0)
 
     (row, column), (other_row, other_column) = middle_of(1.0), middle_of(0.0)
+    assert last[0, -1].tolist() == [255, 255, 255]
     assert gif.n_frames == 5 and row < other_row - 20 and column > other_column + 20
+
+
+def test_a_spike_at_the_start_is_left_off_the_scale(decay):
+    plane = breakdowns(decay, "u", ["y", "age", "x"])[0]
+    assert plane.scale() == pytest.approx(((111 + 211) / np.e, 132 + 232, False))
+    spike = np.multiply.outer([100, 3, 2, 1, 0], np.ones((3, 2)))
+    assert plane._replace(values=spike).scale() == (0, 3, True)
 
 
 def test_a_run_writes_totals_strata_maps_and_an_animation(cli, monkeypatch):
@@ -192,6 +200,13 @@ def test_the_explorer_draws_totals_and_follows_initial_expressions():
     assert total() == 11 * 3 + 7
     boxes["box-u-y-i-x"].value = "2*n"
     assert total() == 11 * 6 + 7
+
+
+def test_the_explorer_leaves_the_analysis_of_a_large_map_to_the_command():
+    from qzombie.explorer.view import compute
+
+    view = compute(qzombie.load({"base": "zombie-map", "grid": {"x": 43, "y": 1}}).replace(end=0.25))
+    assert "`qzombie analyze`" in view.r0 and view.y.shape[1] == 129
 
 
 def test_many_orders_have_a_short_label():

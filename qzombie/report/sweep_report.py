@@ -60,10 +60,14 @@ def write_sweep_report(folder: OutputFolder, study: Study, rows: Sequence[Row]) 
                 "spread", spread_figure(groups, error), "Each seed's error. Crosses are failed cases."
             )
     elif outcomes := [
-        key for key in dict.fromkeys(k for row in rows for k in row) if key.startswith("final_")
+        key
+        for key in dict.fromkeys(k for row in rows for k in row)
+        if key.startswith("final_") and "[" not in key
     ]:
         page.figure(
-            "outcomes", outcome_figure(axes, rows, outcomes[:8]), "Each compartment at the end of the run."
+            "outcomes",
+            outcome_figure(axes, rows, outcomes[:8]),
+            "Each compartment or total at the end of the run.",
         )
     page.heading("Summary")
     page.text("Medians over the seeds. results.csv has every case.")

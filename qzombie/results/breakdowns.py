@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,14 @@ if TYPE_CHECKING:
     from qzombie.results.solution import Solution
 
 _MAP_AXES = ("x", "y")
+# A peak in this share of the time, and this many times all that follows, is left off the scale.
+_EARLY, _SPIKE = 0.1, 4
+
+
+class Scale(NamedTuple):
+    low: float
+    high: float
+    is_cut: bool
 
 
 class Breakdown(NamedTuple):
@@ -29,6 +38,14 @@ class Breakdown(NamedTuple):
     @property
     def is_map(self) -> bool:
         return len(self.axes) == 2
+
+    def scale(self) -> Scale:
+        """For its colours. A point source at the start would otherwise blank out all that follows."""
+        low, high = float(self.values.min()), float(self.values.max())
+        later = float(self.values[math.ceil(_EARLY * (len(self.t) - 1)) :].max())
+        if high - low > _SPIKE * (later - low) > 0:
+            return Scale(low, later, True)
+        return Scale(low, high if high > low else low + 1, False)
 
 
 def breakdowns(solution: Solution, family: str, axes: Sequence[str] | None = None) -> list[Breakdown]:

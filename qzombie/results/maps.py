@@ -26,13 +26,15 @@ def maps_figure(
     for number, part in enumerate(parts):
         strip = axes[number * len(rows) : (number + 1) * len(rows)]
         for panel, row in zip(strip, rows, strict=True):
-            image = draw_map(panel, part, row, (part.values.min(), part.values.max()))
+            image = draw_map(panel, part, row)
             panel.tick_params(labelleft=panel is strip[0], labelbottom=part is parts[-1])
             panel.set_xlabel("x" if part is parts[-1] else "")
             if number == 0:
                 panel.set_title(time_text(part.t[row], units), fontsize=9.5)
         strip[0].set_ylabel("y")
-        add_scale(strip[-1], image).set_ylabel(literal(part.family), fontweight="bold", rotation=0, ha="left")
+        add_scale(strip[-1], image, part).set_ylabel(
+            literal(part.family), fontweight="bold", rotation=0, ha="left"
+        )
     return figure
 
 
@@ -41,14 +43,14 @@ def shape_of(part: Breakdown) -> float:
     return min(max(len(part.labels[1]) / len(part.labels[0]), 1 / _LONGEST), _LONGEST)
 
 
-def draw_map(panel: Axes, part: Breakdown, row: int, span: tuple[float, float]) -> AxesImage:
+def draw_map(panel: Axes, part: Breakdown, row: int) -> AxesImage:
     """Cells are numbered from 1, with x across and y upward."""
-    across, up = map(len, part.labels)
+    (across, up), scale = map(len, part.labels), part.scale()
     image = panel.imshow(
         part.values[row].T,
         HEAT,
-        vmin=span[0],
-        vmax=span[1] if span[1] > span[0] else span[0] + 1,
+        vmin=scale.low,
+        vmax=scale.high,
         origin="lower",
         extent=(0.5, across + 0.5, 0.5, up + 0.5),
         aspect=shape_of(part) * across / up,
@@ -62,9 +64,9 @@ def draw_map(panel: Axes, part: Breakdown, row: int, span: tuple[float, float]) 
     return image
 
 
-def add_scale(panel: Axes, image: AxesImage) -> Axes:
+def add_scale(panel: Axes, image: AxesImage, part: Breakdown) -> Axes:
     scale = panel.inset_axes((1.06, 0, 0.06, 1))
-    panel.figure.colorbar(image, cax=scale)
+    panel.figure.colorbar(image, cax=scale, extend="max" if part.scale().is_cut else "neither")
     scale.tick_params(labelsize=8, length=2)
     scale.yaxis.get_offset_text().set_fontsize(8)
     return scale

@@ -66,8 +66,11 @@ def _heat_map(panel: Axes, part: Breakdown, population: str) -> None:
     image = panel.imshow(
         part.values[rows].T, HEAT, origin="lower", aspect="auto", extent=extent, interpolation=blending
     )
+    low, high, is_cut = part.scale()
+    image.set_clim(low, high)
     ticks = range(len(labels))[thinned(len(labels), _MAX_TICKS)]
     panel.set_yticks(ticks, [literal(shortened(labels[place])) for place in ticks])
     panel.set(ylabel=literal(shortened(part.axes[0])), xlim=(0, end))
     panel.grid(False)
-    panel.figure.colorbar(image, ax=panel, label=population).ax.tick_params(labelsize=8)
+    scale = panel.figure.colorbar(image, ax=panel, label=population, extend="max" if is_cut else "neither")
+    scale.ax.tick_params(labelsize=8)

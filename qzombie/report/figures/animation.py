@@ -15,6 +15,7 @@ from qzombie.results.plotting import panels, title
 MAX_FRAMES = 41
 _DPI = 100
 _COLOURS = 128
+_NEARLY_WHITE = 246
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 150, 1200
 
 
@@ -29,8 +30,8 @@ def animation(parts: Sequence[Breakdown], units: Mapping[str, str]) -> Animation
     figure.set_dpi(_DPI)
     canvas, images = FigureCanvasAgg(figure), []
     for part, panel in zip(parts, axes, strict=True):
-        images.append(draw_map(panel, part, 0, (part.values.min(), part.values.max())))
-        add_scale(panel, images[-1])
+        images.append(draw_map(panel, part, 0))
+        add_scale(panel, images[-1], part)
         title(panel, part.family)
         panel.set(xlabel="x", ylabel="y")
     clock = figure.suptitle(time_text(0, units), x=0.01, ha="left", fontsize=11)
@@ -54,6 +55,10 @@ def animation(parts: Sequence[Breakdown], units: Mapping[str, str]) -> Animation
 def _gif(frames: Sequence[Image.Image]) -> bytes:
     # The scales show every colour, so one palette serves all frames, and nothing flickers.
     palette = frames[0].quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    # Pillow matches colours coarsely, and would take a faint grey for the white of the page.
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) >= _NEARLY_WHITE] = 255
+    palette.putpalette(colours.ravel().tolist())
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations = [_FRAME_MILLISECONDS] * len(rest) + [_LAST_FRAME_MILLISECONDS]
     buffer = io.BytesIO()

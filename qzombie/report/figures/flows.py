@@ -42,7 +42,8 @@ class _Diagram(NamedTuple):
 def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> Plot:
     """The model's flows, read off the equations if none are declared. The infected are orange.
 
-    With strata, a circle is a whole family, and the rates are as they were written.
+    With strata, a circle is a whole family, and the rates are as they were written. Past 128
+    compartments, the infected are orange only if the scenario's `[analysis]` names them.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
