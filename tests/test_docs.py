@@ -98,7 +98,7 @@ def test_benchmarks_run(name, monkeypatch, capsys):
     assert " times " in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["controls", "scaling", "mitigation"])
+@pytest.mark.parametrize("name", ["controls", "scaling", "mitigation", "map"])
 def test_studies_run(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments")
     monkeypatch.setattr(sys, "argv", [name, "--quick"])
