@@ -77,7 +77,7 @@ def test_values_pins_complaints_and_downloads(page):
     type_in(page, "order", "1.5")
     expect(page.get_by_text("is outside (0, 1]")).to_be_visible()
     type_in(page, "rho", "<b>x")
-    expect(page.get_by_text("'<b>x' is not allowed")).to_be_visible()
+    expect(page.get_by_text("at column 1 of '<b>x'")).to_be_visible()
     assert final_s(page) == before
     assert tomllib.loads(downloaded(page, "scenario").decode())["derivative"]["order"] == [0.9]
     assert float(downloaded(page, "CSV").splitlines()[-1].split(b",")[2]) == pytest.approx(before)
