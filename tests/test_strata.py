@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from test_events import FORMS, VQA, Q, solved
 
 import qzombie
+import qzombie.analysis
 from qzombie import InputError
 
 TIME = {"time": {"end": 2, "step": 0.1}}
@@ -172,3 +173,7 @@ def test_a_large_error_names_its_stratum():
     tables = by_age({"-> S[i]": "k[i]*S[i]"}, parameters={"k[i]": [0, 7, 0]})
     with pytest.warns(UserWarning, match=r"that of S\[5–64\], which is 2.41e\+06"):  # 2·exp(14)
         qzombie.solve(tables, method="implicit")
+
+
+def test_a_familys_total_falls():
+    assert qzombie.analysis.time_to_fall(by_age(), "S", share=0.5) == pytest.approx(np.log(2))

@@ -9,6 +9,7 @@ from qzombie.common import values
 from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.models.strata import family_of
+from qzombie.results.families import total_of
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED, Concern
 from qzombie.solving.solve import Source, attempt, with_model_flags
@@ -93,7 +94,7 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
-        compartment: Its name.
+        compartment: Its name. With strata, that gives its total.
         share: The share lost, up to 1.
         **flags: The keywords of `Scenario.replace`.
 
@@ -121,7 +122,8 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
         raise InputError(
             f"{compartment} starts at {curve[0]:g}, so it cannot fall by a share. Choose another."
         )
-    level, column = (1 - share) * curve[0], solution.names.index(compartment)
+    level = (1 - share) * curve[0]
     if not (below := np.flatnonzero(curve <= level)).size:
         return None
-    return float(brentq(lambda t: solution(t)[column] - level, *solution.t[below[0] - 1 : below[0] + 1]))
+    span = solution.t[below[0] - 1 : below[0] + 1]
+    return float(brentq(lambda t: total_of(solution.names, solution(t), compartment) - level, *span))

@@ -14,7 +14,7 @@ from qzombie.analysis.thresholds import threshold
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
-from qzombie.results.families import columns_of, layouts, total_of
+from qzombie.results.families import columns_of, layouts
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import (
     MAX_PANELS,
@@ -229,7 +229,7 @@ def time_to_fall_plot(
     """
     cases = _labelled(scenarios, flags)
     try:
-        figure, axes = _curves(cases, name, values, lambda case: _time_to_fall(case, compartment, share))
+        figure, axes = _curves(cases, name, values, lambda case: time_to_fall(case, compartment, share))
     except SolverError as error:
         raise SolverError(f"{error} Use a later --end or a smaller --share.") from None
     axes.set(
@@ -239,21 +239,6 @@ def time_to_fall_plot(
     )
     title(axes, f"Time until {compartment} has fallen by {100 * share:g}%")
     return figure
-
-
-def _time_to_fall(case: Scenario, name: str, share: float) -> float | None:
-    """For a family's total, to a 200th of a step, which is finer than a plot shows."""
-    if name in case.names:
-        return time_to_fall(case, name, share)
-    columns_of(case.names, name)
-    solution = simulate(case, 1e-9)
-    if (curve := solution[name])[0] <= 0:
-        raise InputError(f"{name} starts at {curve[0]:g}, so it cannot fall by a share. Choose another.")
-    level = (1 - share) * curve[0]
-    if not (below := np.flatnonzero(curve <= level)).size:
-        return None
-    times = np.linspace(solution.t[below[0] - 1], solution.t[below[0]], 200)
-    return float(times[(total_of(case.names, solution(times), name) <= level).argmax()])
 
 
 def threshold_diagram(
