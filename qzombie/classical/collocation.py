@@ -23,7 +23,7 @@ from qzombie.classical.kernel_state import (
 )
 from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
 from qzombie.common.arrays import Array
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import compiled, inner
 from qzombie.expressions.interpreter import run
 from qzombie.fractional.kernels import FORGOTTEN
 
@@ -33,7 +33,7 @@ REACHED, BUFFER_FULL, STALLED, SWITCHED = range(4)
 _LOCATED = 1e-13
 
 
-@compiled
+@inner
 def _absorb(system: System, state: State, first: int, last: int, keep: bool) -> None:
     """Add the last step to the modes from `first` to `last`."""
     h, modes, last_f = state.clock[LAST_STEP], state.modes, state.last_f
@@ -49,7 +49,7 @@ def _absorb(system: System, state: State, first: int, last: int, keep: bool) -> 
             modes[k, i] = decay * modes[k, i] + h * area * system.mode_weights[k, i]
 
 
-@compiled
+@inner
 def _recall(system: System, state: State, h: float, history: Array) -> int:
     """The past's share of x at each stage. Returns how many modes are slow enough to matter."""
     rates, modes = system.mode_rates, state.modes
@@ -71,7 +71,7 @@ def _recall(system: System, state: State, h: float, history: Array) -> int:
     return live
 
 
-@compiled
+@inner
 def _error(system: System, state: State, h: float, near: float, x: Array, noise: Array) -> float:
     """How far the stages' polynomial misses the step's start, in tolerances, for the worst compartment."""
     elapsed = state.clock[ELAPSED]
@@ -94,7 +94,7 @@ def _error(system: System, state: State, h: float, near: float, x: Array, noise:
     return worst
 
 
-@compiled
+@inner
 def _stages_before_a_switch(system: System, state: State, t: float, h: float, x: Array) -> int:
     """The error estimate would miss a switch before the first stage, since f is smooth across them all."""
     first, later = np.empty(system.switches), np.empty(system.switches)

@@ -8,14 +8,14 @@ from qzombie.classical.kernel_state import LIMITING, ROUNDING, State, System, es
 from qzombie.classical.linear import factor, substitute
 from qzombie.classical.radau import NODES, STAGES
 from qzombie.common.arrays import Array
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import inner
 from qzombie.expressions.interpreter import run
 
 _MAX_NEWTON = 12
 _NEWTON_SHARE = 1e-3  # of the tolerance
 
 
-@compiled
+@inner
 def solve_coupled(
     system: System, state: State, t: float, h: float, history: Array, x: Array, f: Array, noise: Array
 ) -> bool:

@@ -13,7 +13,7 @@ from qzombie.classical import linear
 from qzombie.classical.kernel_state import LIMITING, ROUNDING, State, System, estimate_noise, floor_of
 from qzombie.classical.radau import NODES, STAGES, integration_matrix
 from qzombie.common.arrays import Array
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import inner
 from qzombie.expressions.interpreter import LANES, run, run_lanes
 from qzombie.fractional import sparse
 from qzombie.models.slopes import Slopes
@@ -64,7 +64,7 @@ def workspace(slopes: Slopes, system: System) -> Workspace:
     )
 
 
-@compiled
+@inner
 def solve_decoupled(
     system: System,
     state: State,
@@ -110,7 +110,7 @@ def solve_decoupled(
         is_fresh = True
 
 
-@compiled
+@inner
 def _iterate(
     system: System,
     state: State,
@@ -181,7 +181,7 @@ def _iterate(
     return 0
 
 
-@compiled
+@inner
 def _rates_from_shares(weight: Array, z: Array, f: Array) -> None:
     """This f satisfies the equation exactly; a fresh one would magnify x's error when stiff."""
     matrix, pivots, column = weight.copy(), np.empty(STAGES, np.int64), np.empty(STAGES)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qzombie.common.arrays import Array, Indices
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import inner
 
 # The entries of State.clock.
 ELAPSED, NEXT_STEP, LAST_STEP, LIVE_MODES, REJECTED, LIMITING = range(6)
@@ -63,12 +63,12 @@ class State(NamedTuple):
     clock: Array
 
 
-@compiled
+@inner
 def floor_of(system: System, state: State, i: int) -> float:
     return system.depth[i] * state.peak[i] + system.smallest
 
 
-@compiled
+@inner
 def estimate_noise(
     system: System, state: State, h: float, history: Array, x: Array, slopes: Array, noise: Array
 ) -> None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from qzombie.common.arrays import Array, Indices
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import inner
 
 
-@compiled
+@inner
 def factor(matrix: Array, pivots: Indices, sizes: Array) -> None:
     """LU in place, with partial pivoting. A singular matrix gives inf or NaN in `substitute`.
 
@@ -35,7 +35,7 @@ def factor(matrix: Array, pivots: Indices, sizes: Array) -> None:
                     matrix[i, column] -= ratio * matrix[k, column]
 
 
-@compiled
+@inner
 def substitute(matrix: Array, pivots: Indices, vector: Array) -> None:
     """Overwrite the right-hand side `vector` with the solution."""
     n = len(matrix)

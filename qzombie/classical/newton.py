@@ -6,7 +6,7 @@ import numpy as np
 
 from qzombie.classical.linear import factor, substitute
 from qzombie.common.arrays import Array, Indices
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import compiled, inner
 from qzombie.expressions.interpreter import run
 from qzombie.fractional import sparse
 from qzombie.fractional.equation import NotConverged, StepEquation
@@ -25,7 +25,7 @@ _QUICK = 0.02
 _FRESH, _OLD_THEN_FRESH = (False,), (True, False)
 
 
-@compiled
+@inner
 def _tolerances(
     starts: Indices,
     columns: Indices,

@@ -11,6 +11,7 @@ from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _checksums: dict[str, int] = {}
 
 
@@ -30,6 +31,12 @@ def compiled(function: Function) -> Function:
     try:
         # Numba's cache goes by name and watches one file, so it would keep an outdated copy of a callee.
         function.__qualname__ += f"_{_checksum(function):08x}"
-        return cast(Function, njit(cache=True, error_model="numpy")(function))
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
     except (RuntimeError, OSError):  # No cache folder can be written, or there is no source.
-        return cast(Function, njit(error_model="numpy")(function))
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """Only other kernels may call it: it has no entry from Python, which is slow to compile."""
+    _checksum(function)
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))

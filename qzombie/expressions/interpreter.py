@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qzombie.common.arrays import Array, Indices
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import compiled, inner
 from qzombie.expressions.graph import Graph
 
 _OPERATIONS = (
@@ -83,7 +83,7 @@ def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) 
     return Program(rows, np.array(registers), tuple(constants), len(outputs))
 
 
-@compiled
+@inner
 def _digamma(x: float) -> float:
     total = 0.0
     if x <= 0:
@@ -97,7 +97,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - tail
 
 
-@compiled
+@inner
 def _function(operation: int, a: float, b: float) -> float:
     if operation == EXP:
         return math.exp(a)
@@ -134,7 +134,7 @@ def _function(operation: int, a: float, b: float) -> float:
     return 1.0 if (a < b and operation != EQ) or (a == b and operation != LT) else 0.0
 
 
-@compiled
+@inner
 def _read_table(registers: Array, table: int, t: float, is_linear: bool) -> float:
     """The register `table` holds a count, and those after it that many times and as many values."""
     count = int(registers[table])
@@ -176,7 +176,7 @@ def run(code: Indices, registers: Array, t: float, state: Array, result: Array) 
             registers[target] = _function(operation, a, b)
 
 
-@compiled
+@inner
 def run_lanes(code: Indices, tables: Array, lanes: Array, result: Array) -> None:
     """`run` for several states, which share the cost of reading the code.
 

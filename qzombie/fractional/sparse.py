@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qzombie.common.arrays import Array, Indices
-from qzombie.common.compiled import compiled
+from qzombie.common.compiled import compiled, inner
 from qzombie.common.errors import InputError
 from qzombie.models.slopes import Slopes
 
@@ -110,7 +110,7 @@ def factor(plan: Plan, slopes: Array, weight: Numbers, factors: Numbers) -> None
             factors[entry] = row[columns[entry]]
 
 
-@compiled
+@inner
 def overdamps(factored: Array, slopes: Array, diagonal: Indices, weight: Array) -> bool:
     """Whether factors of the slopes `factored` would shrink a move so much that it passes for converged."""
     for i in range(len(diagonal)):

@@ -181,9 +181,7 @@ class Scenario:
         patterns = {key: value for key, value in given.items() if key not in single}
         for key in patterns:
             if key in strata.axis_of:
-                raise InputError(
-                    f"{key} is an index. For another range, edit [grid] or [strata] in a file."
-                )
+                raise InputError(f"{key} is an index. For another range, edit [grid] or [strata] in a file.")
             if key in self.model.series:
                 raise InputError(f"{key} is a series. Change its table, or multiply it by a parameter.")
             if family_of(key) not in strata.families:
