@@ -17,13 +17,13 @@ import qzombie
 from qzombie.common.arrays import Array
 
 
-def against_peers(quick: bool) -> None:
+def against_peers(values: dict[str, float], quick: bool) -> None:
     """For each peer's tolerance, qzombie takes the loosest at which its error is no larger."""
     patches, repeats = (3, 1) if quick else (25, 9)
-    scenario, peers = ring.scenario(patches), {"Radau": ring.scipy_radau(patches)}
+    scenario, peers = ring.scenario(patches, values), {"Radau": ring.scipy_radau(patches, values)}
     truth = peers["Radau"](1e-10 if quick else 1e-13)
     if find_spec("roadrunner") and not quick:
-        peers["CVODE"] = ring.cvode(patches)
+        peers["CVODE"] = ring.cvode(patches, values)
     else:
         print("CVODE is left out. For it: pip install libroadrunner")
 
@@ -33,7 +33,7 @@ def against_peers(quick: bool) -> None:
     def error(solve: Callable[[float], Array], tol: float) -> float:
         return float((np.abs(solve(tol) - truth).max(axis=0) / np.abs(truth).max(axis=0)).max())
 
-    errors = {tol: error(ours, tol) for tol in 10.0 ** -np.arange(3, 12)}
+    errors = {tol: error(ours, tol) for tol in 10.0 ** -np.arange(2, 12)}
     for name, peer in peers.items():
         for tol in (1e-6,) if quick else (1e-6, 1e-8, 1e-10):
             allowed = error(peer, tol)
@@ -55,7 +55,7 @@ def cost_of_a_step(quick: bool) -> None:
     for method in ("adaptive", "implicit"):
         costs = []
         for patches in sizes:
-            call = partial(qzombie.solve, ring.scenario(patches), method=method, check=False)
+            call = partial(qzombie.solve, ring.scenario(patches, ring.SPREADING), method=method, check=False)
             steps = call().stats.get("steps") or len(ring.TIMES)
             costs.append(timed(call, 1 if quick else 5)[0] / steps)
         print(
@@ -77,7 +77,11 @@ def memory_of_a_map() -> None:
 
 if __name__ == "__main__":
     small = is_quick(__doc__)
-    against_peers(small)
+    for heading, rates in (("The paper's rates", ring.RATES), ("A wave", ring.SPREADING))[
+        :: 2 if small else 1
+    ]:
+        print(heading)
+        against_peers(rates, small)
     cost_of_a_step(small)
     if not small:
         memory_of_a_map()

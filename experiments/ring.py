@@ -11,6 +11,8 @@ import qzombie
 from qzombie.common.arrays import Array
 
 RATES = {"beta0": 0.02, "gamma": 0.9, "xi": 0.02, "omega": 0.005, "chi": 0.015, "rho": 0.01, "delta": 0.002}
+# At the paper's rates the living destroy the zombies, and these never get far. Here they go all round.
+SPREADING = RATES | {"beta0": 4e-4, "xi": 0.002, "chi": 0.5, "rho": 1e-5}
 TRAVEL, TIMES = 0.01, np.linspace(0, 100, 501)
 LOCAL = {
     "S": "-gamma*beta0*exp(-xi*t)*S[x]*Z[x] - omega*S[x]",
@@ -21,27 +23,27 @@ LOCAL = {
 MOVING = "SIZ"
 
 
-def scenario(patches: int) -> qzombie.Scenario:
+def scenario(patches: int, values: dict[str, float]) -> qzombie.Scenario:
     moves = {name: f" + {TRAVEL}*laplacian({name}[x])" * (name in MOVING) for name in LOCAL}
     return qzombie.load(
         {
             "grid": {"x": patches, "periodic": True},
             "initial": {"S[x]": 3500, "I[x]": 0, "Z[x]": 0, "R[x]": 0, "I[1]": 5, "Z[1]": 1},
-            "parameters": RATES,
+            "parameters": values,
             "equations": {f"{name}[x]": rate + moves[name] for name, rate in LOCAL.items()},
             "time": {"end": TIMES[-1], "step": TIMES[1]},
         }
     )
 
 
-def scipy_radau(patches: int) -> Callable[[float], Array]:
+def scipy_radau(patches: int, values: dict[str, float]) -> Callable[[float], Array]:
     """From a tolerance to the solution, with vectorized rates and their exact Jacobian."""
-    beta0, gamma, xi, omega, chi, rho, delta = RATES.values()
+    beta0, gamma, xi, omega, chi, rho, delta = values.values()
     shift = np.roll(np.eye(patches), 1, axis=0)
     linear = np.kron(np.diag([1, 1, 1, 0]), TRAVEL * (shift + shift.T - 2 * np.eye(patches)))
     local = [[-omega, 0, 0, 0], [0, -chi - omega, 0, 0], [0, chi, 0, delta], [omega, omega, 0, -delta]]
     linear += np.kron(local, np.eye(patches))
-    banded, start = sparse.csr_array(linear), np.array(scenario(patches).initial)
+    banded, start = sparse.csr_array(linear), np.array(scenario(patches, values).initial)
     rows, s, z = np.arange(4 * patches).reshape(4, -1), np.arange(patches), 2 * patches + np.arange(patches)
 
     def per_contact(t: float) -> Array:
@@ -62,17 +64,17 @@ def scipy_radau(patches: int) -> Callable[[float], Array]:
     )
 
 
-def cvode(patches: int) -> Callable[[float], Array]:
+def cvode(patches: int, values: dict[str, float]) -> Callable[[float], Array]:
     """The same by libRoadRunner, with the model compiled beforehand."""
     import libsbml
     import roadrunner
 
     document = libsbml.SBMLDocument(3, 1)
-    model, loaded = document.createModel(), scenario(patches)
+    model, loaded = document.createModel(), scenario(patches, values)
     ids = [name.replace("[", "_").rstrip("]") for name in loaded.names]
-    for name, value in (*RATES.items(), *zip(ids, loaded.initial, strict=True)):
+    for name, value in (*values.items(), *zip(ids, loaded.initial, strict=True)):
         parameter = model.createParameter()
-        parameter.setId(name), parameter.setValue(value), parameter.setConstant(name in RATES)
+        parameter.setId(name), parameter.setValue(value), parameter.setConstant(name in values)
     for name, rate in LOCAL.items():
         for k in range(patches):
             left, here, right = (f"{name}_{(k + by) % patches + 1}" for by in (-1, 0, 1))
