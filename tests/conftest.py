@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import socket
@@ -10,6 +11,8 @@ from hypothesis import HealthCheck, settings
 
 from qzombie.cli.main import main
 
+# The tests run side by side, and a library's idle threads would spin on the other's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 # No test, and no process that one starts, finds a saved IBM account. Matplotlib keeps its slow font cache.
 os.environ.setdefault("MPLCONFIGDIR", matplotlib.get_cachedir())
@@ -20,6 +23,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries loaded by now hold a million objects, which every full collection would walk."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 class Outcome(NamedTuple):

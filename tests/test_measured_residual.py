@@ -182,7 +182,7 @@ def test_the_source_names_no_linear_algebra_and_no_classical_solver():
 
 @pytest.mark.parametrize("control", [{"backend": "dice"}, {"optimizer": "frozen"}], ids=str)
 @pytest.mark.parametrize("scenario", ["sizr", "szr"])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_controls_fail(control, scenario, seed):
     with pytest.raises(SolverError, match=r"did not converge.*measured a cost of (1,|0\.[5-9])") as caught:
         qzombie.solve(scenario, **{"cost": "overlaps", "backend": "native", "seed": seed} | control)

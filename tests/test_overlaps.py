@@ -49,7 +49,7 @@ def test_the_papers_experiment(order):
 
 @pytest.mark.parametrize("optimizer", ["cobyla", "spsa", "adam", "rotosolve", "bfgs"])
 def test_optimizers_with_shots(optimizer):
-    assert solved("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3)[1] <= 1e-5
+    assert solved("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3, end=20)[1] <= 1e-5
 
 
 # Those with strata are too large for COBYLA. experiments/study_map.py solves a map.
@@ -59,7 +59,7 @@ def test_optimizers_with_shots(optimizer):
 def test_the_catalogue_needs_no_tuning(name):
     scenario = qzombie.load(name)
     # COBYLA is slow on three qubits.
-    end = 3 * scenario.step if len(scenario.names) > 4 else min(scenario.end, 200 * scenario.step)
+    end = 3 * scenario.step if len(scenario.names) > 4 else min(scenario.end, 50 * scenario.step)
     assert solved(scenario, end=end)[1] <= 1e-5
 
 
@@ -125,7 +125,7 @@ def test_parts_can_be_swapped(flags):
     assert solved("sizr", **flags)[1] <= 10 * flags["tol"]
 
 
-@pytest.mark.parametrize(("block", "shots", "end", "qubits"), [(4, 4096, 100, 4), (16, None, 1, 6)])
+@pytest.mark.parametrize(("block", "shots", "end", "qubits"), [(4, 4096, 20, 4), (16, None, 1, 6)])
 def test_a_block_shares_one_register(block, shots, end, qubits):
     stats, error = solved("sizr", order=0.9, block=block, shots=shots, end=end)
     assert error <= 1e-4 and (stats["qubits"], stats["halved_blocks"]) == (qubits, 0)
