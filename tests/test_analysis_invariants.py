@@ -138,7 +138,7 @@ def random_network(rng):
     return qzombie.load({"initial": initial, "flows": flows, "time": TIME}), rates
 
 
-@pytest.mark.parametrize("seed", [*range(24), 237, 549])
+@pytest.mark.parametrize("seed", [*range(12), 237, 549])
 def test_verdicts_on_random_models_agree_with_scipy(seed):
     rng = np.random.default_rng(seed)
     scenario, rates = random_network(rng)

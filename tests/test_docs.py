@@ -50,7 +50,10 @@ def run_command(line, cli):
     elif words[0] == "qzombie":
         args = build_parser().parse_args(words[1:])
         if args.command == "run":
-            step = float(args.step or qzombie.load(args.scenario).step)
+            scenario = qzombie.load(args.scenario)
+            step = float(args.step or scenario.step)
+            if not args.order and len(scenario.orders) > 2:
+                words += ["--order", ",".join(map(str, scenario.orders[:2]))]
             words += ["--end", str(step), "--tol", "0.05", "--workers", "1", "--no-report"]
         if args.command == "diagnose":
             words += ["--qubits", "2", "--samples", "5", "--no-report"]

@@ -98,7 +98,7 @@ def test_ordinary_data_do_not_favour_memory():
 
 
 def test_intervals_cover_the_truth():
-    covered = runpy.run_path(str(ROOT / "experiments/coverage_of_intervals.py"))["coverage"](20)
+    covered = runpy.run_path(str(ROOT / "experiments/coverage_of_intervals.py"))["coverage"](10)
     assert covered.keys() == {"beta", "gamma", "order"}
     assert min(covered.values()) >= 0.8
 

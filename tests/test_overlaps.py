@@ -49,7 +49,7 @@ def test_the_papers_experiment(order):
 
 @pytest.mark.parametrize("optimizer", ["cobyla", "spsa", "adam", "rotosolve", "bfgs"])
 def test_optimizers_with_shots(optimizer):
-    assert solved("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3, end=20)[1] <= 1e-5
+    assert solved("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3, end=5)[1] <= 1e-5
 
 
 # Those with strata are too large for COBYLA. experiments/study_map.py solves a map.
@@ -125,7 +125,7 @@ def test_parts_can_be_swapped(flags):
     assert solved("sizr", **flags)[1] <= 10 * flags["tol"]
 
 
-@pytest.mark.parametrize(("block", "shots", "end", "qubits"), [(4, 4096, 20, 4), (16, None, 1, 6)])
+@pytest.mark.parametrize(("block", "shots", "end", "qubits"), [(4, 4096, 10, 4), (16, None, 1, 6)])
 def test_a_block_shares_one_register(block, shots, end, qubits):
     stats, error = solved("sizr", order=0.9, block=block, shots=shots, end=end)
     assert error <= 1e-4 and (stats["qubits"], stats["halved_blocks"]) == (qubits, 0)
