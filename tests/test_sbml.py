@@ -230,7 +230,7 @@ def test_initial_assignments_hold_only_at_the_start(changes, start):
     close(solution["C"], start + 1 + 2 * start * T)
 
 
-def test_reserved_ids_are_renamed_and_said_to_be(caplog):
+def test_reserved_ids_are_renamed_and_said_to_be(recwarn):
     solution = solved(
         *(
             species("order", 0),
@@ -244,7 +244,7 @@ def test_reserved_ids_are_renamed_and_said_to_be(caplog):
     )
     close(solution["order_"], 5 * np.minimum(T, 2.5) ** 2)
     close(solution["at_"], 7 * (T > 2.5))
-    assert "species order is named order_" in caplog.text
+    assert any("species order is named order_" in str(each.message) for each in recwarn)
 
 
 @pytest.mark.parametrize(
@@ -294,9 +294,10 @@ def test_setting_a_parameter_moves_the_events_that_follow_from_it():
         solved(*parts, set={"day": "2*k"})
 
 
-def test_an_event_that_only_records_is_left_out_with_a_warning(caplog):
+def test_an_event_that_only_records_is_left_out_with_a_warning(recwarn):
     solution = solved(*DECAY, parameter("when", 0), event("A < B", id="half", when="time + A"))
-    assert solution.names == ("A", "B") and "event half is not supported" in caplog.text
+    assert solution.names == ("A", "B")
+    assert any("event half is not supported" in str(each.message) for each in recwarn)
 
 
 def test_piecewise_rates():

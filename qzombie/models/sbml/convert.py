@@ -1,6 +1,6 @@
 """An SBML file as the tables of a scenario."""
 
-import logging
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,8 +13,7 @@ from qzombie.models.sbml.labels import labels
 from qzombie.models.sbml.reading import read_system
 from qzombie.models.sbml.system import System
 from qzombie.models.sbml.tables import scenario_tables
-
-logger = logging.getLogger(__name__)
+from qzombie.models.series import DataWarning
 
 
 def read_sbml(path: Path, changes: Mapping[str, object]) -> tuple[dict[str, Any], set[str]]:
@@ -33,7 +32,7 @@ def read_sbml(path: Path, changes: Mapping[str, object]) -> tuple[dict[str, Any]
             )
     tables = labels(document.getModel()) | tables
     for note in system.notes:
-        logger.warning("%s: %s", path.name, note)
+        warnings.warn(f"{path.name}: {note}", DataWarning, stacklevel=2)
     timing = [f"The events' times were worked out from {', '.join(fixed)}, now fixed."] if fixed else []
     if notes := system.notes + timing:
         tables["description"] = " ".join([f"{tables.get('description', path.stem)}.", *notes])
