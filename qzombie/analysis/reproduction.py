@@ -13,8 +13,8 @@ import numpy as np
 from qzombie.analysis import sparse, stability
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.nodes import summed
+from qzombie.analysis.pieces import Transfer
 from qzombie.analysis.roles import Roles
-from qzombie.analysis.transfers import Transfer
 from qzombie.common.arrays import Array
 from qzombie.models.slopes import Slopes
 from qzombie.models.structure import Structure

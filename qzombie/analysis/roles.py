@@ -7,8 +7,8 @@ import numpy as np
 from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.outline import Edges, Outline, is_new, reached, union
+from qzombie.analysis.pieces import Transfer
 from qzombie.analysis.siphons import Compartments, TooManySiphons
-from qzombie.analysis.transfers import Transfer
 from qzombie.models.strata import family_of
 from qzombie.models.structure import Structure
 
