@@ -39,5 +39,5 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Only other kernels may call it: it has no entry from Python, which is slow to compile."""
     _checksum(function)
-    options = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast(Function, njit(**options)(function))
