@@ -14,6 +14,8 @@ from qzombie.cli.main import main
 # The tests run side by side, and a library's idle threads would spin on the other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+# Otherwise each process that a test starts would compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # No test, and no process that one starts, finds a saved IBM account. Matplotlib keeps its slow font cache.
 os.environ.setdefault("MPLCONFIGDIR", matplotlib.get_cachedir())
 _HOME = TemporaryDirectory()

@@ -224,6 +224,7 @@ def test_hatm_knows_its_limits():
         qzombie.solve("szr-perturbed", method="hatm")
 
 
+@pytest.mark.xdist_group("large kernel")
 def test_no_model_or_order_needs_a_new_compilation():
     adaptive("sizr", order=0.9, end=1)
     adaptive("living-dead", order=1, set={"beta": 0.02})

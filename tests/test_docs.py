@@ -54,6 +54,8 @@ def run_command(line, cli):
             step = float(args.step or scenario.step)
             if not args.order and len(scenario.orders) > 2:
                 words += ["--order", ",".join(map(str, scenario.orders[:2]))]
+            if args.cost == "overlaps" and not args.ansatz:  # It has the fewest angles.
+                words += ["--ansatz", "tree"]
             words += ["--end", str(step), "--tol", "0.05", "--workers", "1", "--no-report"]
         if args.command == "diagnose":
             words += ["--qubits", "2", "--samples", "5", "--no-report"]

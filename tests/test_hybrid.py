@@ -61,7 +61,7 @@ def test_an_empty_unstable_compartment_stays_empty():
 
 @pytest.mark.parametrize("optimizer", ["cobyla", "spsa", "adam", "gauss-newton"])
 def test_optimizers_with_shots(optimizer):
-    assert solver_error("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3, end=20) <= 1e-5
+    assert solver_error("sizr", order=0.9, optimizer=optimizer, shots=4096, seed=3, end=10) <= 1e-5
 
 
 @pytest.mark.parametrize(

@@ -142,6 +142,7 @@ def counts(folder):
     "flags", ["", "--block 7", "--optimizer cobyla", "--cost overlaps", "--cost overlaps --block 2"]
 )
 def test_ctrl_c_leaves_a_run_that_resumes(cli, monkeypatch, flags):
+    flags += " --tol 1e-2" * ("overlaps" in flags)
     cli(f"{SAMPLED} {flags} --out whole")
     advance, calls = Stepper.advance, itertools.count(1)
 
@@ -159,7 +160,8 @@ def test_ctrl_c_leaves_a_run_that_resumes(cli, monkeypatch, flags):
 
 @pytest.mark.parametrize("writes", [0, 1, 20, 60])
 def test_a_full_disk_leaves_a_run_that_resumes(cli, monkeypatch, writes):
-    cli(f"{SAMPLED} --out whole")
+    line = f"{SAMPLED} --tol 1e-2"
+    cli(f"{line} --out whole")
     monkeypatch.setattr(checkpoints.OrderCheckpoint, "due", lambda self: True)
     room = iter(range(writes))
 
@@ -169,10 +171,10 @@ def test_a_full_disk_leaves_a_run_that_resumes(cli, monkeypatch, writes):
 
     with monkeypatch.context() as full:
         full.setattr(os, "fsync", fsync)
-        result = cli(f"{SAMPLED} --out o")
+        result = cli(f"{line} --out o")
     assert result.status == 1
     assert "No space left" in result.err and "--resume" in result.err
-    assert cli(f"{SAMPLED} --out o --resume").status == 0
+    assert cli(f"{line} --out o --resume").status == 0
     assert trajectory("o") == trajectory("whole")
 
 

@@ -83,10 +83,8 @@ def test_aers_methods_by_name_are_exact(method):
     circuit, angles = awkward_circuit(), np.array([[0.4, 1.1, 2.3], [2.0, -0.7, 0.5]])
     measured = get_backend(f"aer:{method}").measure(circuit, angles, None, 0)
     assert measured == pytest.approx(expected(circuit, angles), abs=1e-9)
-    assert (
-        qzombie.solve(SHORT, backend=f"aer:{method}", cost="overlaps", optimizer=None, block=1).stats["shots"]
-        == 0
-    )
+    flags = {"cost": "overlaps", "optimizer": None, "block": 1, "ansatz": "tree"}
+    assert qzombie.solve(SHORT, backend=f"aer:{method}", **flags).stats["shots"] == 0
 
 
 def test_superop_holds_noise():
