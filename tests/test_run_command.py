@@ -139,10 +139,16 @@ def counts(folder):
 
 
 @pytest.mark.parametrize(
-    "flags", ["", "--block 7", "--optimizer cobyla", "--cost overlaps", "--cost overlaps --block 2"]
+    "flags",
+    [
+        "",
+        "--block 7",
+        "--optimizer cobyla",
+        "--cost overlaps --tol 1e-2",
+        "--cost overlaps --block 2 --tol 1e-2",
+    ],
 )
 def test_ctrl_c_leaves_a_run_that_resumes(cli, monkeypatch, flags):
-    flags += " --tol 1e-2" * ("overlaps" in flags)
     cli(f"{SAMPLED} {flags} --out whole")
     advance, calls = Stepper.advance, itertools.count(1)
 
