@@ -15,6 +15,7 @@ from qzombie.classical.collocation import integrate
 from qzombie.classical.explicit import EULER_ORDER, pece_order, pece_steps
 from qzombie.fractional.operators import make_operator
 from qzombie.fractional.problem import make_problem
+from qzombie.parts.methods import METHODS
 from qzombie.parts.operators import SCHEMES
 
 
@@ -105,6 +106,7 @@ def declared_orders():
         for scheme in SCHEMES:
             yield "implicit", scheme.name, name, q, scheme.build.load().convergence_order(operator)
         yield "pece", "l1", name, q, pece_order(operator)
+        yield "toufik-atangana", "l1", name, q, 1 if operator.a else 2
     yield "euler", "l1", "caputo", 1.0, EULER_ORDER
 
 
@@ -146,7 +148,7 @@ def test_a_step_too_long_for_explicit_methods(method, limit):
     assert gap(solution.y, decay("caputo", 0.6, 10, solution.t)) < limit
 
 
-@pytest.mark.parametrize("method", ["vqa", "implicit", "adaptive", "pece", "hatm", "euler", "ode"])
+@pytest.mark.parametrize("method", METHODS.names)
 def test_integers_an_empty_state_and_an_uneven_end(method):
     flags = {"method": method, "backend": "native", "end": 0.55}
     solution = qzombie.solve(model("-x/4", 1), **flags)
@@ -168,7 +170,7 @@ def test_a_root_of_a_truly_negative_state_is_warned_of():
         adaptive(model({"x": "-1", "y": "sqrt(x)"}, {"x": 1, "y": 0}, 2))
 
 
-@pytest.mark.parametrize("method", ["vqa", "implicit", "adaptive", "pece", "hatm", "euler", "ode"])
+@pytest.mark.parametrize("method", METHODS.names)
 def test_a_blow_up_is_never_a_success(method):
     with pytest.raises(SolverError, match=r"t = (0\.[4-9]|1)") as caught:
         qzombie.solve(model("x^2", 1, 2, 0.02), method=method, backend="native")

@@ -76,7 +76,7 @@ def test_a_tabulated_rate(operator, flags, bound, between, pieces):
     assert np.abs(found["x"][1:] - exact).max() < 2 * bound
 
 
-@pytest.mark.parametrize("method", ["adaptive", "implicit", "ode", "euler", "pece"])
+@pytest.mark.parametrize("method", ["adaptive", "implicit", "ode", "euler", "pece", "toufik-atangana"])
 @pytest.mark.parametrize(
     ("rate", "total"),
     [
@@ -109,7 +109,7 @@ def test_segments_begin_where_conditions_change(thousandths, sign):
         assert rates(start, [0]) == rates(end, [0]) == (passed if ">" in sign else len(times) - passed)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "implicit", "ode", "euler", "pece"])
+@pytest.mark.parametrize("method", ["adaptive", "implicit", "ode", "euler", "pece", "toufik-atangana"])
 def test_repeated_events_apply_in_their_order_and_see_the_state_before(method):
     tables = {
         "initial": {"a": 1, "b": 0},

@@ -17,8 +17,18 @@ from qzombie.fractional.schemes import Trapezoid
 from qzombie.models.settings import Settings
 
 # A run has diverged once its steps have magnified an error this much more than the model does.
-_DIVERGED = 3.0
+DIVERGED = 3.0
 _REMEDY = "--method adaptive or --method implicit"
+
+
+def divergence(method: str, t: float, floor: float) -> SolverError:
+    """`floor` is a·|∂f/∂x|: what a step of length 0 would magnify an error by."""
+    cause = (
+        f"a·|∂f/∂x| = {floor:.3g} is above 1, which no step size mends. Use {_REMEDY}."
+        if floor > 1
+        else f"the step is too long for these rates. Use a smaller --step, {_REMEDY}."
+    )
+    return SolverError(f"{method} diverged at t = {t:.6g}: {cause}")
 
 
 def pece_order(operator: Operator) -> float:
@@ -56,14 +66,8 @@ def solve_pece(problem: Problem, settings: Settings, record: Record) -> None:
         # One correction is one fixed-point iteration, which contracts only while weight·|∂f/∂x| < 1.
         gain = float(np.abs(weighted_spectrum(point.rates, point.t, before, weight)).max(initial=0.0))
         growth = max(1.0, growth * gain * gain)
-        if growth > _DIVERGED or not np.isfinite(x).all():
-            floor = gain * a / weight
-            cause = (
-                f"a·|∂f/∂x| = {floor:.3g} is above 1, which no step size mends. Use {_REMEDY}."
-                if floor > 1
-                else f"the step is too long for these rates. Use a smaller --step, {_REMEDY}."
-            )
-            raise SolverError(f"pece diverged at t = {point.t:.6g}: {cause}")
+        if growth > DIVERGED or not np.isfinite(x).all():
+            raise divergence("pece", point.t, gain * a / weight)
         before = x
         if point.is_output:
             record.extend(x[None])
@@ -80,7 +84,7 @@ def solve_euler(problem: Problem, settings: Settings, record: Record) -> None:
         excess = np.abs(1 + z) / np.exp(np.clip(z.real, 0, 700))
         growth = max(1.0, growth * float(excess.max(initial=0.0)))
         x = x + h * rates(t - h, x)
-        if growth > _DIVERGED or z.real.max(initial=0.0) > 2 or not np.isfinite(x).all():
+        if growth > DIVERGED or z.real.max(initial=0.0) > 2 or not np.isfinite(x).all():
             raise SolverError(
                 f"euler diverged at t = {t:.6g}: step·|∂f/∂x| = {np.abs(z).max(initial=0.0):.3g}, so the "
                 f"step is too long for these rates. Use a smaller --step, {_REMEDY}."

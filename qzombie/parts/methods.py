@@ -72,6 +72,11 @@ METHODS = Table(
     Method("adaptive", Deferred("classical.adaptive:solve_adaptive"), Orders.BY_COMPARTMENT, tolerance=1e-8),
     Method("pece", Deferred("classical.explicit:solve_pece"), is_for_small_models=True),
     Method(
+        "toufik-atangana",
+        Deferred("classical.toufik_atangana:solve_toufik_atangana"),
+        is_for_small_models=True,
+    ),
+    Method(
         "hatm",
         Deferred("classical.hatm:solve_hatm"),
         settings=("hbar", "terms"),
