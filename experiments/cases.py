@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import qzombie
-from qzombie.runs.pool import core_count, local_pool
+from qzombie.common.pool import core_count, local_pool
 
 
 def outcome(flags: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from timing import is_quick
 
 import qzombie
 from qzombie.backends import get_backend
-from qzombie.runs.pool import core_count, local_pool
+from qzombie.common.pool import core_count, local_pool
 
 HARDWARE = Path(__file__).with_name("hardware.toml")
 # Each with its most copies.

@@ -9,7 +9,7 @@ from typing import Any
 
 from timing import is_quick
 
-from qzombie.runs.pool import core_count, local_pool
+from qzombie.common.pool import core_count, local_pool
 
 # The use is printed to a tenth of a second.
 ROUNDING = 0.051

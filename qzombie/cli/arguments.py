@@ -81,7 +81,7 @@ def value_range(text: str) -> tuple[str, Array]:
 
 
 def worker_count(args: Namespace) -> int:
-    from qzombie.runs.pool import core_count
+    from qzombie.common.pool import core_count
 
     with located("--workers"):
         return core_count() if args.workers is None else values.whole(args.workers, 1, 1024)

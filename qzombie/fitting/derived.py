@@ -8,15 +8,15 @@ import numpy as np
 from qzombie.analysis import stability
 from qzombie.analysis.anatomy import Anatomy
 from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.observing import Curves
 from qzombie.analysis.readings import main_reading, read
 from qzombie.analysis.roles import find_roles
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
-from qzombie.fitting.observing import Curves
-from qzombie.fitting.phrases import counts
 from qzombie.fitting.region import Region
 from qzombie.fitting.search import Search
 from qzombie.fractional.growth import growth_rates
+from qzombie.models.phrases import counts
 from qzombie.models.scenario import Scenario
 
 # A peak is sought up to these multiples of the data's last time, in turn.

@@ -7,10 +7,10 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.fitting.observations import Observation
-from qzombie.fitting.phrases import counts
 from qzombie.fitting.region import Region
 from qzombie.fitting.search import Optimum, Search
 from qzombie.fitting.unknowns import Unknowns
+from qzombie.models.phrases import counts
 
 _REMEDY = "Fix one of them, or observe another series."
 

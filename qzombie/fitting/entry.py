@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qzombie.analysis.observing import Observer
 from qzombie.common import values
 from qzombie.common.errors import InputError, located
 from qzombie.data.clock import Clock
@@ -17,7 +18,6 @@ from qzombie.fitting.best import best_fit
 from qzombie.fitting.losses import LOSSES, Loss
 from qzombie.fitting.members import free_names, member_bounds
 from qzombie.fitting.observations import Observation, held_out, observed_pairs, to_fit
-from qzombie.fitting.observing import Observer
 from qzombie.fitting.result import Fit
 from qzombie.fitting.search import Search
 from qzombie.fitting.timing import aligned, first_change

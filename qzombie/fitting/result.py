@@ -17,11 +17,11 @@ from qzombie.fitting.best import akaike
 from qzombie.fitting.derived import derived_values
 from qzombie.fitting.doubts import doubts
 from qzombie.fitting.observations import Observation, described
-from qzombie.fitting.phrases import counts
 from qzombie.fitting.region import Region
 from qzombie.fitting.search import Search, Spans
 from qzombie.fitting.timing import starting_on
 from qzombie.fitting.unknowns import START, is_start
+from qzombie.models.phrases import counts
 from qzombie.models.scenario import Scenario
 from qzombie.models.series import held_notes
 

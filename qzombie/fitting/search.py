@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qzombie.analysis.observing import Curves, Observer
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.fitting import starts
 from qzombie.fitting.losses import Loss
 from qzombie.fitting.observations import Observation
-from qzombie.fitting.observing import Curves, Observer
 from qzombie.fitting.unknowns import Unknowns
 
 Spans = Sequence[tuple[Array, Array]]

@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 from qzombie.common.errors import SolverError
+from qzombie.common.pool import local_pool
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.parts.backends import backend_name
 from qzombie.results.solution import Solution
 from qzombie.runs.checkpoints import OrderCheckpoint
 from qzombie.runs.folder import RunFolder
-from qzombie.runs.pool import local_pool
 from qzombie.solving.solve import Progress, attempt
 
 # (index of the order, share done)

@@ -11,11 +11,11 @@ from typing import Any
 
 from qzombie.common.errors import InputError, import_extra, shown
 from qzombie.common.files import FORMAT, read_stored, write_json
+from qzombie.common.pool import local_pool
 from qzombie.models.scenario import Scenario
 from qzombie.results.families import layouts
 from qzombie.runs.folder import ansatz_digest
 from qzombie.runs.outputs import OutputFolder
-from qzombie.runs.pool import local_pool
 from qzombie.solving.solve import attempt
 from qzombie.sweeps.study import Study
 

@@ -10,11 +10,11 @@ import numpy as np
 from qzombie.classical.adaptive import solve_adaptive
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
-from qzombie.fitting.counting import Counter, counter_of, with_counters
-from qzombie.fitting.phrases import counts_in, has_arrow, with_totals
 from qzombie.fractional.problem import make_problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import SAME_TIME
+from qzombie.models.counting import Counter, counter_of, with_counters
+from qzombie.models.phrases import counts_in, has_arrow, with_totals
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.models.strata import family_of
