@@ -1,8 +1,6 @@
 """The quantities being fitted, and the coordinates in which they are searched."""
 
-import dataclasses
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,7 +10,8 @@ from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.fitting.timing import counted_from
-from qzombie.models.scenario import Phase, Scenario
+from qzombie.models.quantities import Quantity, find_quantity, with_quantities
+from qzombie.models.scenario import Scenario
 
 LOWEST_ORDER = 0.05
 START = "start"
@@ -121,20 +120,10 @@ class Unknowns:
         return dict(zip(self.names, natural.tolist(), strict=True))
 
     def apply(self, scenario: Scenario, point: Array) -> Scenario:
-        changes, phases, order, origin = {}, list(scenario.phases), None, 0.0
-        for each, value in zip(self._each, self.decode(point).values(), strict=True):
-            if each.target is None:
-                origin = value
-            elif each.phase is not None:
-                phases[each.phase] = Phase(
-                    phases[each.phase].start, {**phases[each.phase].changes, each.target: value}
-                )
-            elif each.target == "order":
-                order = value
-            else:
-                changes[each.target] = value
-        scenario = dataclasses.replace(scenario, phases=tuple(phases))
-        return (counted_from(scenario, origin) if origin else scenario).replace(set=changes, order=order)
+        numbers = zip(self._each, self.decode(point).values(), strict=True)
+        given = {Quantity(each.target, each.phase): value for each, value in numbers if each.target}
+        origin = self.shift(point)
+        return with_quantities(counted_from(scenario, origin) if origin else scenario, given)
 
 
 def _find(scenario: Scenario, name: str, start_range: StartRange) -> _Unknown:
@@ -145,20 +134,7 @@ def _find(scenario: Scenario, name: str, start_range: StartRange) -> _Unknown:
         order = scenario.orders[0]
         assert not isinstance(order, tuple)
         return _Unknown(name, None, order, LOWEST_ORDER, 1.0, given_unit=1.0)
-    places: dict[str, tuple[str, int | None, object]] = {
-        n: (n, None, v) for n, v in scenario.parameters.items()
-    }
-    places |= {n: (n, None, v) for n, v in zip(scenario.names, scenario.initial, strict=True)}
-    for index, phase in enumerate(scenario.phases):
-        places |= {f"{n}@{phase.start:g}": (n, index, v) for n, v in phase.changes.items()}
-    # I0 and I(0) are how papers write the initial value of I.
-    bare = re.sub(r"\(0\)$|_?0$", "", name)
-    key = bare if name not in places and bare in scenario.names else name
-    if key not in places:
-        raise unknown("parameter or compartment", name, [*places, "order", START])
-    target, position, start = places[key]
-    if not isinstance(start, float):
-        raise InputError(f"{name} is the expression {shown(start)}. Free a number in it, or --set it to one.")
+    (target, position), start = find_quantity(scenario, name, "Free", [START])
     if start > 0:
         return _Unknown(target, position, start, start / _REACH, start * _REACH, (True, True))
     return _Unknown(target, position, start, -math.inf if start else 0.0, math.inf, (bool(start), True))
