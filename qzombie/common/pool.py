@@ -3,10 +3,13 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any
 
 
@@ -14,13 +17,29 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _ProcessWithoutMain(SpawnProcess):
+    def start(self) -> None:
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+
+class _ContextWithoutMain(SpawnContext):
+    Process = _ProcessWithoutMain
+
+
 @contextmanager
 def local_pool(
-    workers: int, setup: Callable[..., None] | None = None, *arguments: Any
+    workers: int, setup: Callable[..., None] | None = None, *arguments: Any, imports_main: bool = True
 ) -> Iterator[ProcessPoolExecutor]:
-    """Each worker first calls `setup(*arguments)`. Leaving the block ends any work that is left."""
+    """Each worker first calls `setup(*arguments)`. Leaving the block ends any work that is left.
+
+    Without `imports_main`, workers do not run the user's script, which then needs no guard against that.
+    """
     # A fork would copy the threads of Aer and BLAS in an unknown state.
-    context = multiprocessing.get_context("spawn")
+    context = SpawnContext() if imports_main else _ContextWithoutMain()
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, _start_worker, (setup, arguments))
     try:
