@@ -8,20 +8,27 @@ from functools import lru_cache
 import numpy as np
 
 from qzombie.classical.adaptive import solve_adaptive
+from qzombie.classical.radau import NODES
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, located, shown
-from qzombie.fractional.problem import make_problem
+from qzombie.common.errors import InputError, SolverError, located, shown
+from qzombie.expressions.interpreter import Program
+from qzombie.fractional.problem import Problem, make_problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import SAME_TIME
 from qzombie.models.counting import Counter, counter_of, with_counters
+from qzombie.models.landmarks import landmarks
 from qzombie.models.phrases import counts_in, has_arrow, with_totals
+from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.models.strata import family_of
 from qzombie.models.structure import Structure
+from qzombie.models.switches import switch_times
 
 # The value of one of the expressions at times t, with any count per interval taken from `since`.
 Curves = Callable[[int, Array, Array], Array]
+
+_STAGE_TIMES = np.append(0.0, NODES)
 
 
 @lru_cache(maxsize=512)
@@ -29,16 +36,24 @@ def _node(structure: Structure, expression: str) -> int:
     return structure.node(expression)
 
 
-class Observer:
-    """`scenario` is the given one with the counting compartments added."""
+@lru_cache(maxsize=128)
+def _with_only(structure: Structure, node: int) -> Structure:
+    return structure.with_rates([node])
 
-    def __init__(self, scenario: Scenario, whats: Sequence[str]) -> None:
+
+class Observer:
+    """`scenario` is the given one with the counting compartments added, and `expressions` are in its names.
+
+    `places` stand in front of the errors in `whats`.
+    """
+
+    def __init__(self, scenario: Scenario, whats: Sequence[str], places: Sequence[str] = ()) -> None:
         self._models = [scenario.model, *(model for _, model in scenario.models())]
         self._counters: dict[tuple[str, str], Counter] = {}
-        self._expressions = []
-        for what in whats:
-            with located(f"observe {shown(what)}"):
-                self._expressions.append(self._expression(what))
+        self.expressions = []
+        for what, place in zip(whats, places or [f"observe {shown(each)}" for each in whats], strict=True):
+            with located(place):
+                self.expressions.append(self._expression(what))
         model = with_counters(scenario.model, list(self._counters.values()))
         initial = (*scenario.initial, *[0.0] * (len(model.compartments) - len(scenario.names)))
         self.scenario = dataclasses.replace(scenario, model=model, initial=initial)
@@ -65,34 +80,84 @@ class Observer:
             raise InputError(message) from None
         return text
 
-    def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> Curves:
+    def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> "Run":
         """For a variant of `self.scenario`, accurately from `first` to `end`. Raises SolverError."""
         problem = make_problem(
             dataclasses.replace(scenario, end=end, step=max(first, end / 200)), scenario.orders[0]
         )
         record = Record(problem)
         solve_adaptive(problem, Settings(method="adaptive", tol=tol), record)
+        return Run(problem, record, self.expressions, self._per_interval)
+
+    def solve_whole(self, scenario: Scenario, tol: float) -> "Run":
+        """To the scenario's own end. A run that the solver itself doubts is a failure too."""
+        run = self.solve(scenario, min(scenario.step, scenario.end / 200), scenario.end, tol)
+        if run.doubts:
+            raise SolverError(run.doubts[0])
+        return run
+
+
+class Run:
+    """The expressions along one solution. Calling it gives the `Curves`."""
+
+    def __init__(
+        self, problem: Problem, record: Record, expressions: Sequence[str], per_interval: list[int]
+    ) -> None:
+        assert record.dense is not None and record.steps is not None
+        self.problem, self.doubts, self.states = problem, record.notes, record.dense
+        self.spans, self.stages = record.steps
+        self.expressions, self._per_interval = expressions, per_interval
         # A series or a condition is read at each time itself, so only the phases divide them.
-        phases = [
+        self._phases = [
             (start, rates.within(0.0, math.inf) if rates.structure.switches_in_time else rates)
             for start, _, rates, _, opens_phase, *_ in problem.segments
             if opens_phase
         ]
-        events = np.array([each.start for each in problem.segments if each.impulses])
+        self._events = np.array([each.start for each in problem.segments if each.impulses])
+        self._programs: dict[str, list[Program]] = {}
 
-        def curves(index: int, t: Array, since: Array) -> Array:
-            assert record.dense is not None
-            t = np.clip(t, 0, end)
-            states = record.dense(_kept_before(events, t, SAME_TIME * problem.step) if events.size else t)
-            if self._per_interval:
-                states[:, self._per_interval] -= record.dense(np.clip(since, 0, end))[:, self._per_interval]
-            values = np.empty(len(t))
-            for start, rates in phases:
-                rows, node = t > start if start else t >= 0, _node(rates.structure, self._expressions[index])
-                values[rows] = rates.program([node])(t[rows], states[rows])[:, 0]
-            return values
+    def __call__(self, index: int, t: Array, since: Array) -> Array:
+        end, rounding = self.problem.end, SAME_TIME * self.problem.step
+        t = np.clip(t, 0, end)
+        states = self.states(_kept_before(self._events, t, rounding) if self._events.size else t)
+        if self._per_interval:
+            states[:, self._per_interval] -= self.states(np.clip(since, 0, end))[:, self._per_interval]
+        return self._at_states(self.expressions[index], t, states, t)
 
-        return curves
+    def curve(self, index: int, t: Array) -> Array:
+        """Of an expression with no count per interval, at times within the run."""
+        return self.curve_of(self.expressions[index], t)
+
+    def curve_of(self, text: str, t: Array) -> Array:
+        """The same for any expression in the model's names."""
+        return self._at_states(text, t, self.states(t), t)
+
+    def at_stages(self, index: int) -> tuple[Array, Array]:
+        """Times and values at every point that the solver computed. A jump has a point on each side."""
+        starts, ends = self.spans[:, :1], self.spans[:, 1:]
+        t = np.minimum(starts + (ends - starts) * _STAGE_TIMES, ends).ravel()
+        states = self.stages.reshape(len(t), -1)
+        return t, self._at_states(self.expressions[index], t, states, ends.repeat(len(_STAGE_TIMES)))
+
+    def corners(self, index: int) -> Array:
+        """Where an expression may jump or turn sharply with time alone, which the solver's steps ignore."""
+        found = [np.empty(0)]
+        ends = [*(start for start, _ in self._phases[1:]), self.problem.end]
+        for (start, rates), end in zip(self._phases, ends, strict=True):
+            if rates.structure.graph.on_time[node := _node(rates.structure, self.expressions[index])]:
+                alone = Rates(_with_only(rates.structure, node), rates.constants, rates.constants["order"])
+                found += [switch_times(alone, start, end), landmarks(alone, start, end)]
+        return np.concatenate(found)
+
+    def _at_states(self, text: str, t: Array, states: Array, phase_times: Array) -> Array:
+        if text not in self._programs:
+            self._programs[text] = [each.program([_node(each.structure, text)]) for _, each in self._phases]
+        first, *later = self._programs[text]
+        values = first(t, states)[:, 0]
+        for (start, _), program in zip(self._phases[1:], later, strict=True):
+            rows = phase_times > start
+            values[rows] = program(t[rows], states[rows])[:, 0]
+        return values
 
 
 def _kept_before(events: Array, t: Array, rounding: float) -> Array:

@@ -107,3 +107,4 @@ class AcceptedSteps:
             values[end - len(piece) : end] = piece
             end -= len(piece)
         self._record.dense = partial(_dense, self._problem.initial, spans, values)
+        self._record.steps = spans, values

@@ -82,7 +82,7 @@ class _Watch:
         self._explicit.observe(h, jacobian @ self._error)
         history, weight = self._stable.step(h)
         try:
-            stable = np.linalg.solve(np.eye(len(history)) - weight * jacobian, history)
+            stable = np.linalg.solve(np.eye(len(history)) - weight * jacobian, history).astype(float)
         except np.linalg.LinAlgError:
             return math.inf
         self._stable.accept(h, stable, jacobian @ stable)

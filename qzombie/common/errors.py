@@ -69,6 +69,11 @@ def require_instance(setting: str, choice: object) -> None:
         raise InputError(f"{setting}: {choice.__name__} is a class. Pass an instance: {choice.__name__}().")
 
 
+def require_kind(place: str, given: object, *kinds: type) -> None:
+    if not isinstance(given, kinds):
+        raise InputError(f"{place}: {shown(given)} is no {' or '.join(k.__name__ for k in kinds)}. Give one.")
+
+
 class located:
     """Put `place` in front of any InputError raised inside. A class, since a fit enters thousands."""
 

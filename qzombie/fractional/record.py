@@ -44,6 +44,8 @@ class Record:
         self.trail: Trail | None = None
         self.notes: list[str] = []
         self.dense: Callable[[Array], Array] | None = None
+        # Of the adaptive solver: each step's two ends, and its states at the start and at the stages.
+        self.steps: tuple[Array, Array] | None = None
 
     @property
     def y(self) -> Array:
@@ -63,7 +65,7 @@ class Record:
 
     def rewind(self) -> None:
         """Forget the rows and notes, for a solver that starts again."""
-        self.count, self.notes, self.dense = 1, [], None
+        self.count, self.notes, self.dense, self.steps = 1, [], None, None
 
     def start_from(self, x: Array) -> None:
         """Note the state after a segment's jump, apart from its events. The first is the initial jump."""

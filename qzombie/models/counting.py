@@ -5,7 +5,6 @@ linearity, a compartment's change is then exactly its counted inflows less its c
 what events move.
 """
 
-import copy
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -56,14 +55,10 @@ class CountingModel(Model):
 
 @lru_cache(maxsize=128)
 def _with_counted_links(plain: Structure, counted: tuple[tuple[str, Ends], ...]) -> Structure:
-    structure, links = copy.copy(plain), _links_by_ends(plain)
-    for name, member in vars(Structure).items():
-        if isinstance(member, cached_property):
-            vars(structure).pop(name, None)
-    structure.rates = list(plain.rates)
+    rates, links = list(plain.rates), _links_by_ends(plain)
     for name, ends in counted:
-        structure.rates[plain.places[name]] = _total(plain, links.get(ends, []))
-    return structure
+        rates[plain.places[name]] = _total(plain, links.get(ends, []))
+    return plain.with_rates(rates)
 
 
 def _total(structure: Structure, nodes: Sequence[int]) -> int:

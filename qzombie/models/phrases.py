@@ -16,7 +16,7 @@ _ARROW = re.compile("-+>|→")
 _BARE_NAME = re.compile(rf"(?<![\w.])({NAME})\b(?!\s*[(\[])")
 
 
-class Count(NamedTuple):
+class Call(NamedTuple):
     """Such as new(S->I), which stands from `start` to `end`."""
 
     kind: str
@@ -30,16 +30,21 @@ def _masked(text: str) -> str:
     return re.sub(r"(?<=\[)[^\[\]]*(?=\])", lambda found: " " * len(found[0]), text)
 
 
-def counts_in(what: str) -> Iterator[Count]:
+def counts_in(what: str) -> Iterator[Call]:
+    return calls_in(what, _OPENING)
+
+
+def calls_in(what: str, openings: re.Pattern[str]) -> Iterator[Call]:
+    """The outermost of those that begin with the pattern, whose group is the function's name."""
     masked, position = _masked(what), 0
-    while opening := _OPENING.search(masked, position):
+    while opening := openings.search(masked, position):
         depth, position = 1, opening.end()
         while depth and position < len(masked):
             depth += (masked[position] == "(") - (masked[position] == ")")
             position += 1
         if depth:
             raise InputError(f"{opening[1]}( is not closed in {shown(what)}. Add a ).")
-        yield Count(opening[1], what[opening.end() : position - 1], opening.start(), position)
+        yield Call(opening[1], what[opening.end() : position - 1], opening.start(), position)
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """A model's flows or equations as one graph of expressions, with its strata written out."""
 
+import copy
 import graphlib
 import re
 from collections.abc import Iterator
@@ -89,6 +90,15 @@ class Structure:
         """The node of an expression in the model's names. `places` fix its free indices."""
         _require_within_limit(unrolled_length(parse(text), self.strata))
         return self.graph.insert(self._unrolled(text, places or {}), self._defined)
+
+    def with_rates(self, rates: list[int]) -> "Structure":
+        """A copy with other nodes of the same graph as its rates."""
+        other = copy.copy(self)
+        for name, member in vars(Structure).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other.rates = rates
+        return other
 
     def series_of(self, node: Node) -> str:
         """The name of the series that a node reads."""

@@ -1,0 +1,171 @@
+"""Single numbers that sum up a run: peak(I), peak_time(I), lowest(S), final(R), integral(I), total(S->I)."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qzombie.analysis.observing import Observer, Run
+from qzombie.common import values
+from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError, SolverError, shown, unknown
+from qzombie.models.phrases import calls_in, counts, has_arrow
+from qzombie.models.scenario import Scenario
+
+KINDS = ("peak", "peak_time", "lowest", "final", "integral", "total", "cumulative")
+_CALL = re.compile(r"\b(\w+)\s*\(")
+# Of the local peaks at the solver's points, so many of the highest are looked at closely.
+_CANDIDATES = 4
+_ZOOM = np.linspace(0, 1, 33)
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_MAX_HALVINGS, _MAX_PIECES = 45, 50_000
+
+
+class Outcome(NamedTuple):
+    """A `kind` of summary of the expression `of`. `text` is how the user wrote it."""
+
+    kind: str
+    of: str
+    text: str
+
+
+def summary_in(text: str) -> Outcome | None:
+    """None if the text is not one of the summaries as a whole."""
+    call = next(calls_in(text := values.text(text).strip(), _CALL), None)
+    if call is None or (call.start, call.end) != (0, len(text)) or call.kind.lower() not in KINDS:
+        return None
+    kind, inside = call.kind.lower(), call.inside.strip()
+    if kind == "total" and not has_arrow(inside):
+        raise InputError(
+            f"total takes a flow, such as total(S->I). Write integral({inside}) for the area under a curve, "
+            f"or cumulative({inside}) to count a rate."
+        )
+    if kind in ("total", "cumulative"):
+        return Outcome("final", f"cumulative({inside})", text)
+    return Outcome(kind, checked_curve(inside), text)
+
+
+def checked_curve(text: str) -> str:
+    """An expression with a value at each time."""
+    if counts(text, "new") or (has_arrow(text) and not counts(text, "cumulative")):
+        raise InputError("a flow has no value at one time. Write its rate, such as beta*S*I, or total(S->I).")
+    return text
+
+
+def parse_outcome(text: str) -> Outcome:
+    if outcome := summary_in(text):
+        return outcome
+    call = next(calls_in(text, _CALL), None)
+    if call and call.kind.lower() in KINDS:
+        raise InputError("an outcome is one summary. Put any arithmetic inside it, as in peak(I/N).")
+    if call and (call.start, call.end) == (0, len(text)):
+        raise unknown("outcome", call.kind, KINDS)
+    raise InputError(
+        "this is no outcome. Write R0, or one such as peak(I), peak_time(I), lowest(S), final(R), "
+        "integral(I) or total(S->I)."
+    )
+
+
+def observer_of(scenario: Scenario, outcomes: Sequence[Outcome], places: Sequence[str]) -> Observer:
+    observer = Observer(scenario, [each.of for each in outcomes], places)
+    if isinstance(scenario.orders[0], tuple) and observer.scenario.names != scenario.names:
+        raise InputError(
+            "with orders by compartment, a flow's total depends on whose order counts it. "
+            "Add a compartment that counts the flow, or use integral( ) of its rate."
+        )
+    return observer
+
+
+def measure(outcome: Outcome, run: Run, index: int, tol: float) -> float:
+    """`index` is the place of the outcome's expression in the run."""
+    match outcome.kind:
+        case "final":
+            value = float(run.curve(index, np.array([run.problem.end]))[0])
+        case "integral":
+            value = integral(run, index, tol)
+        case "lowest":
+            value = -highest(run, index, sign=-1.0)[1]
+        case _:
+            t, height = highest(run, index)
+            value = height if outcome.kind == "peak" or not np.isfinite(height) else t
+    if not np.isfinite(value):
+        raise SolverError(
+            f"{outcome.text} has no finite value. Look for a division by zero, or the logarithm of 0."
+        )
+    return value
+
+
+def highest(run: Run, index: int, sign: float = 1.0) -> tuple[float, float]:
+    """The time and the height of the highest point of `sign` times an expression."""
+    t, y = run.at_stages(index)
+    if (corners := run.corners(index)).size:
+        beside = np.clip(np.outer(corners, [1 - 1e-12, 1 + 1e-12]).ravel(), 0, run.problem.end)
+        in_time = np.argsort(t := np.append(t, beside), kind="stable")
+        t, y = t[in_time], np.append(y, run.curve(index, beside))[in_time]
+    y *= sign
+    start = sign * float(run.curve(index, np.zeros(1))[0])
+    if not np.isfinite(y.sum() + start):
+        return np.nan, np.nan
+    best = int(y.argmax())
+    found = (0.0, start) if start >= y[best] else (float(t[best]), float(y[best]))
+    for top in local_peaks(y, _CANDIDATES):
+        # Two points to each side, since a step's end is there twice.
+        closer = zoomed(run, index, sign, t[max(top - 2, 0)], t[min(top + 2, len(t) - 1)])
+        found = closer if closer[1] > found[1] + 1e-14 * abs(found[1]) else found
+    return found
+
+
+def local_peaks(y: Array, most: int, within: float = 0.02) -> list[int]:
+    """The places of the highest few, among those `within` a share of the range from the top."""
+    is_peak = y >= y.max() - within * (y.max() - y.min())
+    is_peak[1:] &= y[1:] > y[:-1]
+    is_peak[:-1] &= y[:-1] >= y[1:]
+    places = np.flatnonzero(is_peak)
+    return list(places[np.argsort(-y[places], kind="stable")[:most]].tolist())
+
+
+def zoomed(run: Run, index: int, sign: float, low: float, high: float) -> tuple[float, float]:
+    """The highest point between two times, by two ever finer grids and then a parabola."""
+    last = len(_ZOOM) - 1
+    for _ in range(2):
+        t = np.minimum(low + (high - low) * _ZOOM, high)
+        y = sign * run.curve(index, t)
+        top = int(y.argmax())
+        low, high = t[max(top - 1, 0)], t[min(top + 1, last)]
+    before, height, after = y[max(top - 1, 0)], y[top], y[min(top + 1, last)]
+    if 0 < top < last and (bend := 2 * height - before - after) > 0:
+        vertex = t[top] + (after - before) / bend * (high - low) / 4
+        # At a corner or a jump, the parabola's top is no peak.
+        if (at_vertex := sign * run.curve(index, np.array([vertex]))[0]) >= height:
+            return float(vertex), float(at_vertex)
+    return float(t[top]), float(height)
+
+
+def integral(run: Run, index: int, tol: float) -> float:
+    """Over ordinary time, by Gauss's rule on the solver's steps, halved where the expression needs it."""
+
+    def areas(low: Array, high: Array) -> Array:
+        radius = (high - low)[:, None] / 2
+        t = low[:, None] + radius * (1 + _GAUSS_POINTS)
+        return (radius * run.curve(index, t.ravel()).reshape(t.shape)) @ _GAUSS_WEIGHTS
+
+    edges = np.unique(np.concatenate([run.spans.ravel(), run.problem.times, run.corners(index)]))
+    low, high, total = edges[:-1], edges[1:], 0.0
+    whole = areas(low, high)
+    allowed = 0.1 * tol * np.abs(whole).sum()
+    for _ in range(_MAX_HALVINGS):
+        middle = (low + high) / 2
+        low, high = np.concatenate((low, middle)), np.concatenate((middle, high))
+        halves = areas(low, high)
+        is_rough = np.tile(np.abs(halves.reshape(2, -1).sum(axis=0) - whole) > allowed, 2)
+        total += float(halves[~is_rough].sum())
+        low, high, whole = low[is_rough], high[is_rough], halves[is_rough]
+        if not 0 < len(whole) <= _MAX_PIECES:
+            break
+    if len(whole):
+        raise SolverError(
+            f"the integral of {shown(run.expressions[index])} does not settle near t = {low[0]:.6g}. "
+            "Look for a division by zero there."
+        )
+    return total
