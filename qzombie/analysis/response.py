@@ -1,12 +1,13 @@
 """How a run responds to one quantity."""
 
+import dataclasses
 import warnings
 from typing import Any
 
 import numpy as np
 
 from qzombie.common import values
-from qzombie.common.errors import InputError, SolverError, located, unknown
+from qzombie.common.errors import InputError, SolverError, located, shown, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.models.strata import family_of
 from qzombie.results.families import total_of
@@ -64,6 +65,19 @@ def simulate(scenario: Scenario, tol: float = 1e-7) -> Solution:
         if warning.concern in (Concern.FRAGILE, Concern.NEGATIVE):
             warnings.warn(str(warning), stacklevel=3)
     return solution
+
+
+def single_order(scenario: Scenario, given: object) -> Scenario:
+    """At its first order. `given` is the order that the user asked for, if any."""
+    if given is not None and len(scenario.orders) > 1:
+        raise InputError(f"order: {shown(given)} lists several. Give one.")
+    return dataclasses.replace(scenario, orders=scenario.orders[:1])
+
+
+def model_notes(scenario: Scenario) -> list[str]:
+    """The warnings of a plain run at the first order, such as that of a large jump."""
+    plain = dataclasses.replace(scenario, solver={"method": "adaptive"})
+    return [str(each) for each in attempt(plain, scenario.orders[0]).statistics.warnings]
 
 
 def final_state(scenario: Source, **flags: Any) -> dict[str, float]:

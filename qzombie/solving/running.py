@@ -20,15 +20,19 @@ if TYPE_CHECKING:
     from qzombie.fractional.record import Record
 
 
-def checked_problem(scenario: Scenario, order: Order) -> Problem:
-    """The problem at one order, or a refusal if the scenario's method cannot take it."""
-    from qzombie.fractional.problem import make_problem
-
+def require_span(scenario: Scenario) -> None:
     if "end" in scenario.assumed:
         raise InputError(
             f"{scenario.name}: an SBML file has no time span. Give one, such as --end 100 --step 1 "
             "(in Python, end= and step=), or make it the base of a scenario with [time]."
         )
+
+
+def checked_problem(scenario: Scenario, order: Order) -> Problem:
+    """The problem at one order, or a refusal if the scenario's method cannot take it."""
+    from qzombie.fractional.problem import make_problem
+
+    require_span(scenario)
     method = scenario.settings.chosen_method
     if isinstance(order, tuple) and method.orders is not Orders.BY_COMPARTMENT:
         raise InputError(

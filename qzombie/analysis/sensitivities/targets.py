@@ -1,0 +1,87 @@
+"""What a sensitivity study is of: R0, or an outcome of the run."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qzombie.analysis.anatomy import Anatomy
+from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.analysis.observing import Observer, Run
+from qzombie.analysis.outcomes import Outcome, highest, measure, observer_of
+from qzombie.analysis.readings import main_reading, read
+from qzombie.analysis.roles import NAMING, Roles, find_roles
+from qzombie.common.arrays import Mask
+from qzombie.common.errors import SolverError, shown
+from qzombie.models.scenario import Scenario
+
+# A peak this near the end, as a share of the time, is at the end.
+_AT_THE_END = 1e-9
+
+
+class Target(ABC):
+    """`evaluate` takes variants of `scenario`, and raises SolverError or InputError if there is no value."""
+
+    name: str
+    observer: Observer
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.observer.scenario
+
+    @abstractmethod
+    def evaluate(self, scenario: Scenario, tol: float) -> tuple[float, Run | None, bool]:
+        """The value; the run, if it took one; and whether the end time cut off a peak."""
+
+
+class OutcomeTarget(Target):
+    def __init__(self, scenario: Scenario, outcome: Outcome) -> None:
+        self.name, self._outcome = outcome.text, outcome
+        self.observer = observer_of(scenario, [outcome], [f"of: {shown(outcome.text)}"])
+
+    def evaluate(self, scenario: Scenario, tol: float) -> tuple[float, Run, bool]:
+        run, kind = self.observer.solve_whole(scenario, tol), self._outcome.kind
+        if kind in ("peak", "peak_time"):
+            t, height = highest(run, 0)
+            if math.isfinite(height):
+                return (height if kind == "peak" else t), run, t >= (1 - _AT_THE_END) * scenario.end
+        return measure(self._outcome, run, 0, tol), run, False
+
+
+class ReproductionTarget(Target):
+    """Who is infected is read once, from the `typical` variant, since a rate of 0 would hide its flow."""
+
+    name = "R0"
+
+    def __init__(
+        self, scenario: Scenario, typical: Scenario, at: float, infected: Sequence[str] | None
+    ) -> None:
+        self.observer = Observer(scenario, [])
+        self._typical, self._at, self._infected = typical, at, infected
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Roles are nodes of this process's graph, so a worker finds its own."""
+        return {name: value for name, value in vars(self).items() if name != "_reading"}
+
+    @cached_property
+    def _reading(self) -> tuple[Roles, Mask, str | None]:
+        anatomy = Anatomy(AutonomousSystem(self._typical, self._at), self._infected)
+        main = main_reading(anatomy, find_roles(anatomy))
+        # Past a guess at the roles, other numbers would give an R0 that rests on that guess.
+        is_guess = main.r0 is None and read(anatomy.system, main.roles).r0 is not None
+        return main.roles, anatomy.system.aside, main.reason if is_guess or not main.roles.gains else None
+
+    @property
+    def infected(self) -> list[str]:
+        return [self._typical.names[i] for i in sorted(self._reading[0].infected)]
+
+    def evaluate(self, scenario: Scenario, tol: float) -> tuple[float, None, bool]:
+        roles, aside, reason = self._reading
+        with np.errstate(all="ignore"):
+            found = None if reason else read(AutonomousSystem(scenario, self._at).holding(aside), roles)
+        if found is None or found.r0 is None:
+            raise SolverError(f"there is no R0: {found.reason if found else reason}. {NAMING}.")
+        return found.r0, None, False
