@@ -17,7 +17,7 @@ def _advance(modes: Array, decay: Array, shares: Array, first: Array, last: Arra
 
 
 @compiled
-def _coefficients(rates: Array, h: float) -> tuple[Array, Array, Array]:
+def step_coefficients(rates: Array, h: float) -> tuple[Array, Array, Array]:
     """Each mode's decay over a step, and its shares of a constant signal and of a linear one's two ends."""
     decay, constant, ends = np.empty(len(rates)), np.zeros((len(rates), 2)), np.empty((len(rates), 2))
     for k in range(len(rates)):
@@ -72,5 +72,5 @@ class Memory:
         return _moved(self.modes, self.kernel.weights, base)
 
     def _prepare(self, h: float) -> None:
-        self._decay, self._constant, self._ends = _coefficients(self.kernel.rates, h)
+        self._decay, self._constant, self._ends = step_coefficients(self.kernel.rates, h)
         self._h, self._faded = h, self.kernel.weights * self._decay

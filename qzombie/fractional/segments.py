@@ -21,11 +21,12 @@ _CLEARANCE = 1e-13
 
 
 class Impulse(NamedTuple):
-    """One occurrence of an event. `program` gives the new values of the compartments at `places`."""
+    """One occurrence of an event. `program` computes its `nodes`: the new values at `places`."""
 
     t: float
     places: Indices
     program: Program
+    nodes: tuple[int, ...]
 
 
 class Segment(NamedTuple):
@@ -38,7 +39,7 @@ class Segment(NamedTuple):
     opens_phase: bool = True
 
     def after_events(self, x: Array) -> Array:
-        for t, places, program in self.impulses:
+        for t, places, program, _ in self.impulses:
             x = x.copy()
             x[places] = program(np.array([t]), x[None])[0]
             if not np.isfinite(x).all():
@@ -123,4 +124,5 @@ def _impulses(scenario: Scenario, rates: Rates, group: list[_Cut]) -> Iterator[I
     """In the order of the scenario's list."""
     for number, t in sorted((cut.event, cut.t) for cut in group if cut.event is not None):
         nodes = scenario.events[number].nodes(rates.structure)
-        yield Impulse(t, np.array(list(nodes), dtype=np.int64), rates.program(list(nodes.values())))
+        new = tuple(nodes.values())
+        yield Impulse(t, np.array(list(nodes), dtype=np.int64), rates.program(new), new)
