@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from qzombie.common.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from qzombie.analysis import analyze
+    from qzombie.analysis import analyze, sensitivity
+    from qzombie.control import optimal_control
     from qzombie.fitting import fit
     from qzombie.fractional.sampled import fractional_derivative, fractional_integral
     from qzombie.fractional.special import mittag_leffler
@@ -31,6 +32,8 @@ __all__ = [
     "fractional_integral",
     "load",
     "mittag_leffler",
+    "optimal_control",
+    "sensitivity",
     "solve",
     "solve_orders",
 ]
@@ -45,12 +48,24 @@ _HOMES = {
     "fractional_integral": "fractional.sampled",
     "load": "models.loading",
     "mittag_leffler": "fractional.special",
+    "optimal_control": "control",
+    "sensitivity": "analysis",
     "solve": "solving.solve",
     "solve_orders": "solving.solve",
 }
 
 
-_SUBPACKAGES = ("analysis", "backends", "circuits", "diagnostics", "fitting", "hybrid", "report", "studies")
+_SUBPACKAGES = (
+    "analysis",
+    "backends",
+    "circuits",
+    "control",
+    "diagnostics",
+    "fitting",
+    "hybrid",
+    "report",
+    "studies",
+)
 
 
 def __getattr__(name: str) -> Any:
