@@ -1,4 +1,4 @@
-"""Figures and HTML reports. Each public function returns a Matplotlib figure."""
+"""Figures and HTML reports. Each public function but `save` returns a Matplotlib figure."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -13,21 +13,37 @@ if TYPE_CHECKING:
     )
     from qzombie.report.figures.fit import fit_plot
     from qzombie.report.figures.flows import flow_diagram
+    from qzombie.report.figures.plan import plan_plot
+    from qzombie.report.figures.sensitivity import band_plot, sensitivity_plot
+    from qzombie.report.saving import save
 
 __all__ = [
+    "band_plot",
     "final_value_plot",
     "fit_plot",
     "flow_diagram",
     "phase_portrait",
+    "plan_plot",
+    "save",
+    "sensitivity_plot",
     "side_by_side",
     "threshold_diagram",
     "time_to_fall_plot",
 ]
+
+_HOMES = {
+    "band_plot": "figures.sensitivity",
+    "fit_plot": "figures.fit",
+    "flow_diagram": "figures.flows",
+    "plan_plot": "figures.plan",
+    "save": "saving",
+    "sensitivity_plot": "figures.sensitivity",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that a run without a report does not wait for Matplotlib."""
     if name not in __all__:
         raise AttributeError(f"module 'qzombie.report' has no attribute {name!r}")
-    home = {"flow_diagram": "figures.flows", "fit_plot": "figures.fit"}.get(name, "figures.exploring")
+    home = _HOMES.get(name, "figures.exploring")
     return getattr(import_module(f"qzombie.report.{home}"), name)

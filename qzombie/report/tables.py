@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qzombie.models.scenario import Scenario
 from qzombie.results.families import layouts
 from qzombie.results.orders import order_label
 from qzombie.results.solution import Solution
@@ -36,6 +37,12 @@ def cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.6g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def derivative_label(scenario: Scenario) -> str:
+    """Its first order, with the operator where that matters."""
+    order = scenario.orders[0]
+    return f"order {order_label(order)}" + ("" if order == 1 else f" ({scenario.operator})")
 
 
 def run_label(run: Statistics) -> str:

@@ -116,4 +116,4 @@ _RESULTS: dict[str, Callable[[Path], bool]] = {
     "fitted.toml": _is_fitted_scenario,
     "fitted.csv": _is_fitted_table,
 }
-RESULT_NAMES = ("run.json", "fit.json", "diagnosis.json", *_RESULTS)
+RESULT_NAMES = ("run.json", "fit.json", "diagnosis.json", "sensitivity.json", "control.json", *_RESULTS)
