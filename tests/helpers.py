@@ -10,6 +10,7 @@ DATA = Path(__file__).parent / "data"
 PUBLIC_PACKAGES = (
     "qzombie",
     *(f"qzombie.{name}" for name in ("analysis", "backends", "circuits", "fitting", "hybrid", "report")),
+    "qzombie.control",
     "qzombie.diagnostics",
 )
 SIZR_ORDERS = (1.0, 0.95, 0.9, 0.85, 0.8, 0.75)

@@ -3,7 +3,8 @@
 import json
 import re
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,12 @@ def pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
     return {name: given[-1] for name, given in grouped_pairs(flag, items).items()}
 
 
-def grouped_pairs(flag: str, items: Iterable[str]) -> dict[str, list[str]]:
+def grouped_pairs(flag: str, items: Iterable[str], form: str = "NAME=VALUE") -> dict[str, list[str]]:
     result: dict[str, list[str]] = {}
     for item in items:
         name, equals, value = _at_its_equals_sign(item)
         if not (name.strip() and equals and value.strip()):
-            raise InputError(f"{flag} {shown(item)}: write it as NAME=VALUE.")
+            raise InputError(f"{flag} {shown(item)}: write it as {form}.")
         result.setdefault(name.strip(), []).append(value.strip())
     return result
 
@@ -59,13 +60,36 @@ def scenario_from(args: Namespace, source: str | None = None) -> Scenario:
     if "ibm_options" in flags:
         options = {key: _typed(value) for key, value in pairs("--ibm-options", flags["ibm_options"]).items()}
         flags["ibm_options"] = {**(scenario.settings.ibm_options or {}), **options}
-    try:
+    with as_flags(*flags):
         return scenario.replace(**flags)
+
+
+def one_order_from(args: Namespace) -> Scenario:
+    """The scenario at its first order, for a command that takes no more."""
+    scenario = scenario_from(args)
+    if args.order and len(scenario.orders) > 1:
+        raise InputError(f"--order {args.order}: {args.command} takes one order. Give one.")
+    return scenario.replace(order=scenario.order_value(scenario.orders[0]))
+
+
+@contextmanager
+def as_flags(*keywords: str, **renamed: str) -> Iterator[None]:
+    """An error whose place is one of these keywords names its flag instead."""
+    flags = {name: name.replace("_", "-") for name in keywords} | renamed
+    try:
+        yield
     except InputError as error:
-        name, colon, rest = str(error).partition(":")
-        raise InputError(
-            f"--{name.replace('_', '-')}{colon}{rest}" if name in flags else str(error)
-        ) from None
+        place, colon, rest = str(error).partition(":")
+        raise InputError(f"--{flags[place]}{colon}{rest}" if place in flags else str(error)) from None
+
+
+def spans(flag: str, items: Iterable[str]) -> dict[str, Any]:
+    """From NAME=LOW:HIGH, each name's parts."""
+    found = grouped_pairs(flag, items, "NAME=LOW:HIGH")
+    for name, given in found.items():
+        if given[1:] or ":" not in given[0]:
+            raise InputError(f"{flag} {shown(name)}: give it one range, as {name}=LOW:HIGH.")
+    return {name: tuple(given[0].split(":")) for name, given in found.items()}
 
 
 def value_range(text: str) -> tuple[str, Array]:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from qzombie.cli.arguments import scenario_from
+from qzombie.cli.arguments import as_flags, one_order_from
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import InputError, located
@@ -26,10 +26,7 @@ _FLAGS = {
 
 
 def execute(args: Namespace) -> int:
-    scenario = scenario_from(args)
-    if args.order and len(scenario.orders) > 1:
-        raise InputError(f"--order {args.order}: diagnose takes one order. Give one.")
-    scenario = scenario.replace(order=scenario.order_value(scenario.orders[0]))
+    scenario = one_order_from(args)
     if (name := backend_name(scenario.settings.backend)) and name.is_paid:
         raise InputError(
             f"--backend {scenario.settings.backend} spends processor time, which diagnose does not. Use a "
@@ -41,13 +38,10 @@ def execute(args: Namespace) -> int:
     if not args.overwrite:
         folder.refuse_overwrite()
     axes, qubits, depths = (_numbers(flag, getattr(args, flag)) for flag in ("angles", "qubits", "depths"))
-    try:
+    with as_flags(**_FLAGS):
         found = diagnose(
             scenario, args.at, axes, args.points, qubits or QUBITS, depths or DEPTHS, args.samples
         )
-    except InputError as error:
-        place, colon, rest = str(error).partition(":")
-        raise InputError(f"--{_FLAGS[place]}{colon}{rest}" if place in _FLAGS else str(error)) from None
     with folder.claimed():
         folder.remove(folder.results())
         folder.write_text("diagnosis.json", to_json({"format": FORMAT} | found.to_dict(), indent=1) + "\n")

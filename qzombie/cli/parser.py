@@ -24,7 +24,7 @@ class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         if self.commands and args and not args[0].startswith("-") and args[0] not in self.commands:
             self.error(str(unknown("command", args[0], self.commands)))
-        found, rest = super().parse_known_args(args, namespace)
+        found, rest = super().parse_known_args(_with_costs_attached(args) if args else args, namespace)
         if rest and rest[0].startswith("--"):
             flags = [flag for action in self._actions for flag in action.option_strings]
             self.error(str(unknown("flag", rest[0].partition("=")[0], flags)).partition(" Known")[0])
@@ -33,6 +33,17 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         stop = "" if message.endswith((".", "?")) else "."
         self.exit(2, f"qzombie: error: {message}{stop} See `{self.prog} --help`.\n")
+
+
+def _with_costs_attached(args: Sequence[str]) -> list[str]:
+    """A cost such as -S would be taken for a flag."""
+    joined: list[str] = []
+    for word in args:
+        if joined[-1:] in (["--minimize"], ["--final"]) and word.startswith("-") and word[1:2] != "-":
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -48,6 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
         ("analyze", "analyze", "find equilibria, stability, R0 and thresholds", _analyze),
         ("plot", "plot", "draw a phase portrait, a flow diagram or a parameter's effect", _plot),
         ("fit", "fit", "fit a model, and its order, to outbreak data", _fit),
+        ("sensitivity", "sensitivity", "find what R0 or an outcome depends on", _sensitivity),
+        ("control", "control", "choose parameters over time, to minimize a cost", _control),
         ("reproduce", "reproduce", "redraw the source papers' figures and test their claims", _reproduce),
         ("explore", "explore", "explore a model in the browser", _explore),
         ("sweep", "sweep", "run a grid of cases from a study file", _sweep),
@@ -225,6 +238,57 @@ def _fit(command: Any) -> None:
     group.add_argument(
         "--encoding", dest="text_encoding", metavar="NAME", help="the text encoding, such as cp1251"
     )
+    _output(command)
+
+
+def _sensitivity(command: Any) -> None:
+    command.usage = "qzombie sensitivity SCENARIO --of WHAT [--vary NAME=LOW:HIGH]... [options]"
+    _scenario(command)
+    group = command.add_argument_group("sensitivity")
+    group.add_argument(
+        "--of",
+        required=True,
+        metavar="WHAT",
+        help="R0, peak(I), peak_time(I), lowest(S), final(R), integral(I) or total(S->I)",
+    )
+    group.add_argument("--to", metavar="NAMES", help="the inputs that get an elasticity (default: all)")
+    group.add_argument(
+        "--vary",
+        action="append",
+        metavar="NAME=LOW:HIGH[:log]",
+        help="a range of a parameter, an initial value or the order; may be repeated",
+    )
+    group.add_argument("--samples", metavar="N", help="points in each set, a power of two (default: 2048)")
+    group.add_argument("--seed", metavar="N", help="seed of the points (default: 0)")
+    group.add_argument("--workers", metavar="N", help="processes (default: one a core)")
+    group.add_argument("--at", metavar="T", help="R0: the time at which rates are frozen (default: 0)")
+    group.add_argument("--infected", metavar="E,I", help="R0: the infected compartments (default: inferred)")
+    group.add_argument("--json", action="store_true", help="print JSON")
+    _output(command)
+
+
+def _control(command: Any) -> None:
+    command.usage = "qzombie control SCENARIO --choose NAME=LOW:HIGH... --minimize EXPRESSION [options]"
+    _scenario(command)
+    group = command.add_argument_group("control")
+    group.add_argument(
+        "--choose",
+        action="append",
+        required=True,
+        metavar="NAME=LOW:HIGH",
+        help="a parameter to choose at each time, with its bounds; may be repeated",
+    )
+    group.add_argument("--minimize", metavar="EXPRESSION", help='the running cost, such as "I + 50*u^2"')
+    group.add_argument("--final", metavar="EXPRESSION", help="a cost at the end time")
+    group.add_argument(
+        "--ceiling",
+        action="append",
+        metavar="LIMIT",
+        help='such as "I <= 100" at all times, or "integral(u*S) <= 500"; may be repeated',
+    )
+    group.add_argument("--knots", metavar="N", help="times at which the plan has values (default: 41)")
+    group.add_argument("--iterations", metavar="N", help="the most that a search may take (default: 2000)")
+    group.add_argument("--json", action="store_true", help="print JSON")
     _output(command)
 
 

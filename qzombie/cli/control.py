@@ -1,0 +1,36 @@
+"""`qzombie control`."""
+
+from argparse import Namespace
+
+from qzombie.cli.arguments import as_flags, one_order_from, spans
+from qzombie.cli.terminal import note, print_table, say
+from qzombie.common.files import to_json
+from qzombie.control import Plan, optimal_control
+from qzombie.report.plan_report import caveat, comparison_table, headline
+from qzombie.report.saving import free_folder, save
+from qzombie.runs.outputs import default_folder
+
+
+def execute(args: Namespace) -> int:
+    scenario, choose = one_order_from(args), spans("--choose", args.choose)
+    out = args.out or default_folder(f"control-{scenario.name}")
+    free_folder(Plan, out, args.overwrite, not args.no_report)
+    options = {name: value for name in ("knots", "iterations") if (value := getattr(args, name)) is not None}
+    with as_flags("choose", "minimize", "final", *options, ceilings="ceiling"):
+        plan = optimal_control(
+            scenario, choose, args.minimize, final=args.final, ceilings=args.ceiling or (), **options
+        )
+    page = save(plan, out, overwrite=args.overwrite, report=not args.no_report)
+    for text in plan.warnings:
+        note(f"warning: {text}")
+    if args.json:
+        print(to_json(plan.to_dict(), indent=1))
+        return 0
+    say(f"{scenario.name}: {headline(plan)}\n")
+    print_table(*comparison_table(plan))
+    say(f"\n{caveat(plan)}")
+    say(
+        f"\nThe controlled scenario is {out / 'controlled.toml'}"
+        + ("" if args.no_report else f". Open {page}")
+    )
+    return 0
