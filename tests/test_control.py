@@ -86,6 +86,22 @@ def test_the_problem_of_bryson_and_denham():
     assert finely(plan.scenario)["x"].max() <= (1 + 1e-6) / 9
 
 
+def test_further_starts_find_a_better_optimum():
+    # With y = x(1) − 2·w(1) = ∫u·(1 − 2t), no constant changes y. The best plan is u = 1, and then 0.
+    scenario = model({"x": "u", "w": "u*t"}, {"x": 0, "w": 0}, parameters={"u": 0})
+    task = {"choose": {"u": (0, 1)}, "minimize": "u/100", "final": "-max(x - 2*w + (x - 0.25)/100, 0)^2"}
+    assert optimal_control(scenario, **task, starts=1).objective == 0
+    plan = optimal_control(scenario, **task)
+    assert plan.objective == pytest.approx(0.005 - 0.2525**2, rel=1e-2) and plan.optima[-1] == 0
+
+
+def test_a_cost_that_can_be_brought_to_nothing():
+    # Under u = 1 + t, x = t.
+    plan = optimal_control(REGULATOR, {"u": (0, 3)}, "(x - t)^2", set={"x": 0}, knots=3, starts=1)
+    assert plan.controls["u"] == pytest.approx([1, 1.5, 2], abs=1e-3) and not plan.warnings
+    assert "arbitrary" in optimal_control(REGULATOR, {"u": (0, 3)}, "t", knots=2, starts=1).warnings[0]
+
+
 def test_a_budget_is_spent_where_it_does_most():
     # x(1) = ∫u·t with ∫u² ≤ 3 is largest at u = 3t.
     scenario = model("u*t", 0, parameters={"u": 0})

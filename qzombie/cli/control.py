@@ -15,7 +15,11 @@ def execute(args: Namespace) -> int:
     scenario, choose = one_order_from(args), spans("--choose", args.choose)
     out = args.out or default_folder(f"control-{scenario.name}")
     free_folder(Plan, out, args.overwrite, not args.no_report)
-    options = {name: value for name in ("knots", "iterations") if (value := getattr(args, name)) is not None}
+    options = {
+        name: value
+        for name in ("knots", "starts", "iterations")
+        if (value := getattr(args, name)) is not None
+    }
     with as_flags("choose", "minimize", "final", *options, ceilings="ceiling"):
         plan = optimal_control(
             scenario, choose, args.minimize, final=args.final, ceilings=args.ceiling or (), **options

@@ -287,6 +287,7 @@ def _control(command: Any) -> None:
         help='such as "I <= 100" at all times, or "integral(u*S) <= 500"; may be repeated',
     )
     group.add_argument("--knots", metavar="N", help="times at which the plan has values (default: 41)")
+    group.add_argument("--starts", metavar="N", help="searches from different constants (default: 4)")
     group.add_argument("--iterations", metavar="N", help="the most that a search may take (default: 2000)")
     group.add_argument("--json", action="store_true", help="print JSON")
     _output(command)

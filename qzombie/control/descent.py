@@ -14,6 +14,8 @@ from qzombie.control.program import NonlinearProgram, Values
 
 # As shares of the objective's scale, and of a ceiling: a gain that is none, and an excess that is none.
 _NO_GAIN, KEPT = 1e-6, 1e-6
+# The share of its spread below which an objective counts as 0: at first, and at most.
+_NEGLIGIBLE = 1e-10, 1e-4
 # After so many iterations a method starts afresh, with a new scale.
 _BURST = 200
 _OPTIONS: dict[str, dict[str, float]] = {
@@ -34,12 +36,16 @@ class Descent:
     def __init__(self, iterations: int, spread: float) -> None:
         self._allowed, self._spread = iterations, spread
         self.iterations = 0
-        self._broke_down = False
+        self._broke_down, self._negligible = False, _NEGLIGIBLE[0]
 
     def scale(self, values: Values) -> float:
         """What a change of the objective is measured against. It stays above the solvers' own errors."""
-        lowest = max(1e-4 * values.gross, 1e-12 * self._spread if self._spread < np.inf else 0.0)
-        return max(min(values.gross, self._spread), lowest) or 1.0
+        negligible = self._negligible * self._spread if self._spread < np.inf else 0.0
+        return max(min(values.gross, self._spread), 1e-4 * values.gross, negligible) or 1.0
+
+    def ask_less(self) -> None:
+        """For a cost that can be brought to 0, since no mesh gets that right to a share of itself."""
+        self._negligible = min(100 * self._negligible, _NEGLIGIBLE[1])
 
     def minimize(self, program: NonlinearProgram, shares: Array, margin: float) -> tuple[Array, float]:
         """The best plan that keeps a `margin` below the ceilings, or else the nearest; and its excess."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from qzombie.control.ceilings import Ceiling, parse_ceiling
 from qzombie.control.descent import KEPT
 from qzombie.control.levers import Lever, checked_levers, freed, planned
 from qzombie.control.result import CONSTANT, NOTHING, PLAN, Plan
-from qzombie.control.search import Found, Search
+from qzombie.control.search import SCOUTS, Found, Search
 from qzombie.control.task import FIRST_CEILING, Task, Trial
 from qzombie.models.scenario import Scenario
 from qzombie.parts.methods import MOST_DENSE
@@ -24,11 +25,13 @@ from qzombie.results.families import layouts, totals
 from qzombie.solving.running import require_span
 from qzombie.solving.solve import Source, with_model_flags
 
-KNOTS, ITERATIONS = 41, 2000
+KNOTS, STARTS, ITERATIONS = 41, 4, 2000
 MAX_CEILINGS = 8
 # Of levers × knots. Under ceilings, an iteration takes the cube of it.
 MAX_UNKNOWNS, MAX_UNKNOWNS_UNDER_CEILINGS = 4000, 500
 _DRAWN = 801
+# Objectives this near each other differ by the solver's error alone.
+_FLAT = 1e-9
 
 
 def optimal_control(
@@ -39,6 +42,7 @@ def optimal_control(
     final: str | None = None,
     ceilings: Sequence[str] | str = (),
     knots: int = KNOTS,
+    starts: int = STARTS,
     iterations: int = ITERATIONS,
     **flags: Any,
 ) -> Plan:
@@ -51,6 +55,8 @@ def optimal_control(
         final: The cost at the end, such as `"10*Z"` or `"total(S->I)"`.
         ceilings: Limits such as `"I <= 100"`, which holds at all times, or `"integral(u*S) <= 500"`.
         knots: How many evenly spaced times the plan has values at. It is linear between them.
+        starts: How many searches to make: from the best constant, the middle of the bounds, their two ends,
+            and then other constants.
         iterations: The most that a search may take.
         **flags: The model keywords of `Scenario.replace`, such as `order`, `set` and `end`.
 
@@ -80,12 +86,17 @@ def optimal_control(
         count = _checked_knots(knots, task)
     with located("iterations"):
         allowed = values.whole(iterations, 1, 1_000_000)
+    with located("starts"):
+        tries = values.whole(starts, 1, 1 + SCOUTS)
     with one_thread(), np.errstate(all="ignore"):
         search = Search(task, allowed)
-        constant, plan = _optima(task, search, count)
+        constant, plans = _optima(task, search, count, tries)
+        plan = plans[0]
         nothing, failures = _doing_nothing(task, given)
         trials = {NOTHING: nothing, CONSTANT: constant.trial, PLAN: plan.trial}
         curves = {label: _curves(task, given, trial) for label, trial in trials.items() if trial}
+    if np.ptp([each.trial.objective for each in (plan, *search.scouts)]) <= _FLAT * abs(plan.trial.objective):
+        notes.append("the cost is the same under every plan that was tried, so this one is arbitrary.")
     times, settings = task.knots(count), task.settings(plan.shares)
     names = [each.name for each in levers]
     controlled = dataclasses.replace(
@@ -110,6 +121,7 @@ def optimal_control(
         doing_nothing=compared(nothing, [_own_value(given, name) for name in names]) if nothing else None,
         minimize=costs[0],
         final=costs[1],
+        optima=[each.trial.objective for each in plans],
         iterations=search.iterations,
         warnings=[*notes, *failures, *model_notes(controlled)],
         scenario=controlled,
@@ -141,15 +153,16 @@ def _checked_knots(given: object, task: Task) -> int:
     return values.whole(given, 2, min(most // len(task.levers), 1001))
 
 
-def _optima(task: Task, search: Search, count: int) -> tuple[Found, Found]:
-    """The best constant, and the plan that starts from it."""
-    constant = search.improved(search.scouts[0], 1)
-    plan = search.improved(constant, count)
-    # Before a ceiling is given up, the search starts again from the two ends of the bounds.
-    for start in (each for each in search.scouts if len(set(each.shares.flat) & {0.0, 1.0}) == 1):
-        if not plan.keeps_ceilings:
-            plan = min(plan, search.improved(start, count), key=lambda each: each.rank)
-    if not plan.keeps_ceilings:
+def _optima(task: Task, search: Search, count: int, starts: int) -> tuple[Found, list[Found]]:
+    """The best constant; and the plans that keep the ceilings, from the best on."""
+    constant = search.improved(min(search.scouts, key=lambda each: each.rank), 1)
+    plans = [search.improved(constant, count)]
+    for start in search.scouts[: starts - 1]:
+        # These only look for something better than a plan that has converged.
+        with suppress(SolverError):
+            plans.append(search.improved(start, count))
+    plans.sort(key=lambda each: each.rank)
+    if not (plan := plans[0]).keeps_ceilings:
         broken = [
             f"{shown(ceiling.text)} (it reaches {reached:.6g})"
             for ceiling, reached, excess in zip(
@@ -161,7 +174,7 @@ def _optima(task: Task, search: Search, count: int) -> tuple[Found, Found]:
             f"the ceilings look infeasible: the nearest plan found breaks {' and '.join(broken)}. Relax a "
             "ceiling, or widen the bounds. The search is local, and more --knots may come nearer."
         )
-    return constant, plan
+    return constant, [each for each in plans if each.keeps_ceilings]
 
 
 def _doing_nothing(task: Task, given: Scenario) -> tuple[Trial | None, list[str]]:

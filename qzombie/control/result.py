@@ -35,7 +35,8 @@ class Plan:
             is not one number is None.
         minimize: The running cost's expression.
         final: The final cost's.
-        iterations: Of the searches for the constants and the plan together.
+        optima: The objective of each search that converged within the ceilings, from the lowest on.
+        iterations: Of all the searches that converged.
         warnings: What a reader must know.
         scenario: The scenario with the plan as series, which any method can solve.
 
@@ -59,6 +60,7 @@ class Plan:
     doing_nothing: dict[str, Any] | None
     minimize: str
     final: str
+    optima: list[float]
     iterations: int
     warnings: list[str]
     scenario: Scenario = field(repr=False)

@@ -11,7 +11,7 @@ from qzombie.control.mesh import mesh_times
 from qzombie.control.program import NonlinearProgram
 from qzombie.control.task import FIRST_CEILING, Task, Trial
 
-_SCOUTS = 16
+SCOUTS = 16
 _MAX_ROUNDS, _MAX_NODES = 24, 40_000
 # How far the mesh may be from the adaptive solver: in the objective's scale, and in a ceiling's size.
 # The plan's loss is about the square of it.
@@ -46,7 +46,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    """`scouts` are the constants that were tried first and have a solution, from the best on."""
+    """`scouts` are the constants that were tried first, as far as they have a solution."""
 
     def __init__(self, task: Task, iterations: int) -> None:
         self._task, self._allowed, self.iterations = task, iterations, 0
@@ -57,21 +57,21 @@ class Search:
             [abs(each.limit) or self._typical(k, tried) for k, each in enumerate(task.ceilings)]
         )
         self._refuse_a_broken_start(tried)
-        self.scouts = sorted((self.rated(*each) for each in tried), key=lambda each: each.rank)
+        self.scouts = [self.rated(*each) for each in tried]
         objectives = [each.trial.objective for each in self.scouts]
         self._spread = float(np.ptp(objectives)) if len(objectives) > 2 else np.inf
 
     def _scout(self) -> list[tuple[Array, Trial]]:
         size, tried, failure = len(self._task.levers), [], None
         # A Latin hypercube, after the middle and the two ends.
-        strata = np.random.default_rng(0).permuted(np.tile(np.arange(1, _SCOUTS - 2), (size, 1)), axis=1)
-        for shares in (*np.outer([0.5, 0, 1], np.ones(size)), *((strata.T - 0.25) / (_SCOUTS - 2.5))):
+        strata = np.random.default_rng(0).permuted(np.tile(np.arange(1, SCOUTS - 2), (size, 1)), axis=1)
+        for shares in (*np.outer([0.5, 0, 1], np.ones(size)), *((strata.T - 0.25) / (SCOUTS - 2.5))):
             try:
                 tried.append((shares[:, None], self._task.follow(shares[:, None])))
             except SolverError as error:
                 failure = failure or error
         if not tried:
-            raise SolverError(f"none of {_SCOUTS} constants within the bounds gives a result: {failure}")
+            raise SolverError(f"none of {SCOUTS} constants within the bounds gives a result: {failure}")
         return tried
 
     def _typical(self, k: int, tried: list[tuple[Array, Trial]]) -> float:
@@ -110,6 +110,7 @@ class Search:
             if found:
                 best, guide = found if error <= _ARTEFACT / _AGREEMENT else best, found.trial
             if error > 1:
+                descent.ask_less()
                 program = self._program(guide, count, level := level + 1)
             elif _is_as_aimed(best, aimed):
                 self.iterations += descent.iterations

@@ -1,30 +1,34 @@
 """The files and the report of a plan."""
 
+import math
 from typing import Any
 
 from qzombie.control import Plan
 from qzombie.control.result import CONSTANT, NOTHING, PLAN
 from qzombie.report.figures.plan import plan_plot
 from qzombie.report.page import Page
-from qzombie.report.tables import Table, derivative_label
+from qzombie.report.tables import Table, cell_text, derivative_label
 from qzombie.runs.outputs import OutputFolder
 
 
 def headline(plan: Plan) -> str:
-    return f"The plan costs {plan.objective:.6g} at {derivative_label(plan.scenario)}."
+    return f"The plan costs {cell_text(plan.objective)} at {derivative_label(plan.scenario)}."
 
 
 def caveat(plan: Plan) -> str:
+    same = sum(math.isclose(each, plan.objective, rel_tol=1e-3) for each in plan.optima)
+    others = ", ".join(dict.fromkeys(f"{each:.4g}" for each in plan.optima[same:]))
+    searches = f" Other starts led to costs of {others}." if others else f" {same} starts led to this cost."
     return (
         f"This optimum is local, among plans that are linear between {len(plan.t)} knots: no small change "
-        "improves it, but a different plan might."
+        f"improves it, but a different plan might.{searches if plan.optima[1:] else ''}"
     )
 
 
 def comparison_table(plan: Plan) -> Table:
     """A column for each policy."""
-    spans = {name: (row.min(), row.max()) for name, row in plan.controls.items()}
-    values = {name: f"{a:.4g}" if a == b else f"{a:.4g} to {b:.4g}" for name, (a, b) in spans.items()}
+    ends = {name: (f"{row.min():.4g}", f"{row.max():.4g}") for name, row in plan.controls.items()}
+    values = {name: " to ".join(dict.fromkeys(pair)) for name, pair in ends.items()}
     own = plan.to_dict() | {"values": values, "keep_ceilings": True}
     columns = [_cells(plan, each) if each else {} for each in (own, plan.best_constant, plan.doing_nothing)]
     return ["", PLAN, CONSTANT, NOTHING], [
