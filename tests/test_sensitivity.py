@@ -61,6 +61,8 @@ def test_each_phase_has_its_own_input_and_expressions_follow():
 
 def test_a_familys_elasticity_is_that_of_all_its_members():
     assert sensitivity("seir-ages", "R0", to="C").elasticities == pytest.approx({"C": 1})
+    members = sensitivity("seir-ages", "R0", to="C[i, j]").elasticities
+    assert len(members) == 9 and sum(members.values()) == pytest.approx(1)
 
 
 def test_there_is_no_elasticity_at_a_corner_or_at_zero():

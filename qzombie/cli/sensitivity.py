@@ -17,7 +17,7 @@ def execute(args: Namespace) -> int:
     scenario, vary = one_order_from(args), spans("--vary", args.vary or ())
     out = args.out or default_folder(f"sensitivity-{scenario.name}")
     free_folder(Sensitivity, out, args.overwrite, not args.no_report)
-    with as_flags("of", "vary", *_PASSED_ON), progress_bars(["samples"] * bool(vary)) as update:
+    with as_flags("of", "vary", *_PASSED_ON), progress_bars([args.of]) as update:
         options = {name: getattr(args, name) for name in _PASSED_ON}
         found = sensitivity(scenario, args.of, vary=vary, progress=lambda share: update(0, share), **options)
     page = save(found, out, overwrite=args.overwrite, report=not args.no_report)
@@ -26,8 +26,11 @@ def execute(args: Namespace) -> int:
     if args.json:
         print(to_json(found.to_dict(), indent=1))
         return 0
-    say(f"{scenario.name}: {headline(found)}\n")
-    print_table(*elasticity_table(found))
+    say(f"{scenario.name}: {headline(found)}")
+    header, rows = elasticity_table(found)
+    if any(value for _, value in rows):
+        say()
+        print_table(header, rows)
     if vary:
         say(f"\n{spread_line(found)}\n")
         print_table(*index_table(found))

@@ -21,15 +21,15 @@ _workers_job: Any = None
 
 
 def shared_map(
-    job: Callable[[int], Result], count: int, processes: int, progress: Callable[[float], None] | None = None
+    job: Callable[[int], Result], count: int, processes: int, progress: Callable[[float], None]
 ) -> list[Result]:
     """`job` at 0, 1, … `count` − 1. This process works too, and so no time is lost while the others start."""
-    results, tell = [job(0)], progress or (lambda share: None)
+    results = [job(0)]
     # The first is not timed, since it may have waited for the compiler.
     began, pace = time.perf_counter(), 0.0
     while len(results) < count:
         results.append(job(len(results)))
-        tell(len(results) / count)
+        progress(len(results) / count)
         pace = (elapsed := time.perf_counter() - began) / (len(results) - 1)
         seconds_left = pace * (count - len(results))
         if processes > 1 and elapsed > _BATCH_SECONDS and seconds_left > _WORTH_SHARING_SECONDS:
@@ -49,7 +49,7 @@ def shared_map(
                     batches.append(running[-1])
                 else:
                     batches.append([job(k) for k in waiting.pop()])
-                    tell(1 - len(waiting) * size / count)
+                    progress(1 - len(waiting) * size / count)
             for batch in batches:
                 results += batch.result() if isinstance(batch, Future) else batch
     except BrokenProcessPool:

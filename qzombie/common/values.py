@@ -39,7 +39,7 @@ def between(value: object, low: float, high: float) -> float:
 def interval(pair: object) -> tuple[float, float]:
     if isinstance(pair, str) or not isinstance(pair, Iterable) or len(ends := list(pair)) != 2:
         raise InputError(f"{shown(pair)} is not a pair. Give LOW:HIGH, or (low, high) in Python.")
-    low, high = map(number, ends)
+    low, high = (between(each, -1e100, 1e100) for each in ends)
     if low >= high:
         raise InputError(f"{low:g} to {high:g} is no range. Give two different numbers, the lower first.")
     return low, high

@@ -57,7 +57,7 @@ def sensitivity(
         at: For R0, the time at which rates that change are frozen. By default, 0.
         infected: For R0, the infected compartments, if they are not to be inferred.
         workers: The processes of a global study. By default, one a core. The result does not depend on it.
-        progress: Called with the share of the global study that is done.
+        progress: Called with the share of the work that is done.
         **flags: The model keywords of `Scenario.replace`, such as `order`, `set` and `end`.
 
     Returns:
@@ -89,13 +89,18 @@ def sensitivity(
     unused = {} if ranges else {"samples": samples, "seed": seed, "workers": workers}
     notes = [f"{name} has no effect, as nothing is varied." for name in unused if unused[name] is not None]
     notes += _notes_on_phases(scenario, ranges)
+    local_share = len(inputs) / (len(inputs) + count * (len(ranges) + 2) / 4) if ranges else 1.0
+
+    def tell(first: float, last: float) -> Callable[[float], None]:
+        return lambda share: progress(first + (last - first) * share) if progress else None
+
     with one_thread(), np.errstate(all="ignore"):
         target = _target(scenario, of, ranges, at, infected)
-        found, local_notes = _at_the_point(scenario, target, inputs, must_exist=not ranges)
+        found, local_notes = _at_the_point(scenario, target, inputs, not ranges, tell(0, local_share))
         notes += local_notes
         if ranges:
             more, global_notes = study_ranges(
-                scenario, target, ranges, count, first_seed, processes, progress
+                scenario, target, ranges, count, first_seed, processes, tell(local_share, 1)
             )
             found, notes = found | more, notes + global_notes
     return Sensitivity(target.name, **found, warnings=notes, scenario=scenario)
@@ -152,7 +157,11 @@ def _target(
 
 
 def _at_the_point(
-    scenario: Scenario, target: Target, inputs: Sequence[Input], must_exist: bool
+    scenario: Scenario,
+    target: Target,
+    inputs: Sequence[Input],
+    must_exist: bool,
+    progress: Callable[[float], None],
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields of a `Sensitivity` that come from the scenario's own numbers, and their warnings."""
     found: dict[str, Any] = {"value": math.nan, "elasticities": {each.name: math.nan for each in inputs}}
@@ -171,5 +180,5 @@ def _at_the_point(
         notes.append("the peak is at the end time, so the true one may come later. Use a later --end.")
     if not found["value"]:
         return found, [*notes, f"{target.name} is 0 at the scenario's own values, so it has no elasticities."]
-    found["elasticities"], missing = local.elasticities(target, inputs, found["value"])
+    found["elasticities"], missing = local.elasticities(target, inputs, found["value"], progress)
     return found, notes + missing

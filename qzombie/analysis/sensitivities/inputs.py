@@ -59,7 +59,8 @@ def local_inputs(scenario: Scenario, to: Sequence[str] | str | None) -> list[Inp
             families.setdefault(family_of(quantity.target) + in_phase, {})[quantity] = value
     families[ORDER] = {Quantity(ORDER): float(np.max(scenario.orders[0]))}
     if to is not None:
-        names = split_names(to) if isinstance(to, str) else [values.text(each).strip() for each in to]
+        given = split_names(to) if isinstance(to, str) else [values.text(each).strip() for each in to]
+        names = [member for name in given for member in _members(scenario, name)]
     elif len(numbers) > _MOST_LISTED:
         names = list(families)
     else:
@@ -70,6 +71,14 @@ def local_inputs(scenario: Scenario, to: Sequence[str] | str | None) -> list[Inp
         Input(name, families[name] if name in families else dict([_number(scenario, name)]))
         for name in dict.fromkeys(names)
     ]
+
+
+def _members(scenario: Scenario, name: str) -> list[str]:
+    """Of a pattern such as C[child,j]."""
+    strata = scenario.model.strata
+    if name.endswith("]") and family_of(name) in strata.families:
+        return [member for member, _ in strata.matches(name)]
+    return [name]
 
 
 def _number(scenario: Scenario, name: str) -> tuple[Quantity, float]:

@@ -1,7 +1,7 @@
 """Elasticities, (x/y)·∂y/∂x: by how many percent the outcome y moves when the input x grows by one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -20,9 +20,14 @@ _AGREEMENT = 1e-3
 _NOISE = 1e-7
 
 
-def elasticities(target: Target, inputs: Sequence[Input], value: float) -> tuple[dict[str, float], list[str]]:
+def elasticities(
+    target: Target, inputs: Sequence[Input], value: float, progress: Callable[[float], None]
+) -> tuple[dict[str, float], list[str]]:
     """NaN where there is none; and the warnings that say so. `value` is the target's, and is not 0."""
-    found = {each.name: _elasticity(target, each, value) for each in inputs}
+    found = {}
+    for each in inputs:
+        found[each.name] = _elasticity(target, each, value)
+        progress(len(found) / len(inputs))
     if not (missing := [name for name, each in found.items() if math.isnan(each)]):
         return found, []
     return found, [

@@ -30,7 +30,7 @@ def study_ranges(
     count: int,
     seed: int,
     workers: int,
-    progress: Callable[[float], None] | None,
+    progress: Callable[[float], None],
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields of a `Sensitivity` that come from the ranges, and their warnings."""
     points, names = design(ranges, count, seed), [each.name for each in ranges]

@@ -59,6 +59,7 @@ class _Sampler:
         self._points = points.reshape(-1, len(ranges))
         self._banded = min(points.shape[1], _IN_THE_BAND) if len(times) else 0
 
+    @np.errstate(all="ignore")
     def __call__(self, number: int) -> Sample:
         given = dict(zip(self._quantities, self._points[number].tolist(), strict=True))
         try:
@@ -90,7 +91,7 @@ def evaluate_design(
     points: Array,
     times: Array,
     workers: int,
-    progress: Callable[[float], None] | None,
+    progress: Callable[[float], None],
 ) -> list[Sample]:
     """Set by set. `names` are the compartments to draw, at the `times`."""
     sampler = _Sampler(target, names, ranges, points, times)
