@@ -21,6 +21,8 @@ nav:
       - analysis.md
       - fitting.md
       - data.md
+      - sensitivity.md
+      - control.md
       - explorer.md
   - Quantum:
       - hybrid.md

@@ -59,6 +59,10 @@ def run_command(line, cli):
             words += ["--end", str(step), "--tol", "0.05", "--workers", "1", "--no-report"]
         if args.command == "diagnose":
             words += ["--qubits", "2", "--samples", "5", "--no-report"]
+        if args.command == "sensitivity":
+            words += ["--samples", "16", "--no-report"]
+        if args.command == "control":
+            words += ["--starts", "1", "--no-report"]
         # These two serve, or take a minute, and have tests of their own.
         if args.command not in ("explore", "reproduce"):
             result = cli(shlex.join(words[1:]))
@@ -94,7 +98,15 @@ def test_examples_run(page, cli, server, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["benchmark_hybrid", "benchmark_classical", "benchmark_fit", "benchmark_size", "benchmark_sweep"]
+    "name",
+    [
+        "benchmark_hybrid",
+        "benchmark_classical",
+        "benchmark_fit",
+        "benchmark_size",
+        "benchmark_sweep",
+        "benchmark_decisions",
+    ],
 )
 def test_benchmarks_run(name, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "experiments")
