@@ -247,6 +247,21 @@ def test_an_upload_reads_no_data_file(text):
         uploaded("a.toml", base64.b64encode(f'base = "sirs"\n{text}'.encode()).decode())
 
 
+@pytest.mark.parametrize("line", ['base = "{}"', '" Base " = "{}"'])
+@pytest.mark.parametrize("path", ["own.toml", "absent.toml"])
+def test_an_uploads_base_is_in_the_catalogue(line, path):
+    from qzombie.explorer.view import uploaded
+
+    Path("own.toml").write_text('base = "sirs"')
+    with pytest.raises(InputError, match=f"base '{path}' is not in the catalogue.*qzombie explore FILE"):
+        uploaded("a.toml", base64.b64encode(line.format(path).encode()).decode())
+    assert uploaded("a.toml", base64.b64encode(line.format("SIRS").encode()).decode()).names == (
+        "S",
+        "I",
+        "R",
+    )
+
+
 def solved_with(found, **flags):
     tables = PLAIN | {"series": {name: each.to_dict() for name, each in found.items()}}
     return qzombie.solve(tables, method="adaptive", **flags)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from qzombie.analysis import analyze
 from qzombie.analysis.response import simulate
 from qzombie.common.arrays import Array
-from qzombie.common.errors import InputError, SolverError, located
+from qzombie.common.errors import InputError, SolverError, located, shown
 from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
-from qzombie.models.loading import load
+from qzombie.models.loading import catalogue_names, load
 from qzombie.models.members import Value, by_family
 from qzombie.models.scenario import Scenario
 from qzombie.models.sources import refuse_files
@@ -54,7 +54,19 @@ def uploaded(name: str, encoded: str) -> Scenario:
                 f"the file is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right one?"
             )
         refuse_files(content := parse_toml(decode(data)))
+        _require_catalogue_base(content)
         return load({"name": Path(name).stem} | content)
+
+
+def _require_catalogue_base(content: Mapping[str, object]) -> None:
+    """An upload comes without its folder, so a path would name one of the server's files."""
+    for key, base in content.items():
+        if key.strip().lower() == "base" and str(base).strip().lower() not in catalogue_names():
+            raise InputError(
+                f"base {shown(base)} is not in the catalogue, and an uploaded scenario cannot read a file. "
+                "Name a model of the menu, upload what `qzombie show FILE` prints, or start with "
+                "`qzombie explore FILE`."
+            )
 
 
 def editable(members: Mapping[str, Value], strata: Strata) -> tuple[dict[str, Value], list[str]]:
