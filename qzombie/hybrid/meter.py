@@ -18,8 +18,6 @@ from qzombie.common.errors import SolverError, shown
 class Meter:
     # Of the circuits, those that were run only to mitigate errors.
     mitigation_circuits = 0
-    # How many times the shot noise of an answer exceeds that of plain frequencies.
-    noise_growth = 1.0
 
     def __init__(self, backend: Backend, shots: int | None, rng: np.random.Generator) -> None:
         self.backend, self.rng = backend, rng
@@ -47,6 +45,10 @@ class Meter:
             return self._call(self._in_one_job, family, angles, (rows, len(family), outcomes))
         batches = zip(self._copies(family), family.batches(angles), strict=True)
         return np.stack([self._call(self.backend.measure, *each, (rows, outcomes)) for each in batches], 1)
+
+    def noise_growth(self, family: Family) -> float:
+        """How many times the shot noise of the family's answers exceeds that of plain frequencies."""
+        return 1.0
 
     def state(self) -> dict[str, Any]:
         return {"random": self.rng.bit_generator.state, "counts": (self.circuits, self.jobs)}

@@ -22,6 +22,6 @@ def bias(meter: Meter) -> float | None:
     misses = seen[:_MAX_ROWS] - FamilySimulator(family).probabilities(angles[:_MAX_ROWS])
     squares, distance = np.square(misses).sum(axis=2), float(np.abs(misses).sum(axis=2).mean() / 2)
     # Shot noise gives a circuit a sum of squares whose mean is below 1/shots.
-    noise = meter.noise_growth**2 / meter.shots if meter.shots else 0.0
+    noise = meter.noise_growth(family) ** 2 / meter.shots if meter.shots else 0.0
     is_beyond_chance = squares.mean() > noise * (1 + _SIGNIFICANCE / math.sqrt(squares.size))
     return distance if is_beyond_chance and distance > _SIZEABLE else None

@@ -48,9 +48,14 @@ class MitigatingMeter(Meter):
             self.mitigation_circuits += len(angles) * len(family)
         if corrections:
             found = np.stack([found[:, k] @ matrix.T for k, matrix in enumerate(corrections)], axis=1)
-        growth = max((np.linalg.norm(each, axis=0).max() for each in corrections[:1]), default=1.0)
-        self.noise_growth = growth * (math.hypot(3, 1) / 2 if self._kind.extrapolates else 1)
         return found
+
+    def noise_growth(self, family: Family) -> float:
+        growth = math.hypot(3, 1) / 2 if self._kind.extrapolates else 1.0
+        if self._kind.corrects_readout:
+            _, read = self._plan(family)
+            growth *= np.linalg.norm(self._correction(read[0]), axis=0).max()
+        return growth
 
     def _planned(self, family: Family) -> tuple[Job, list[Qubits]]:
         """With the qubits that each circuit is read from, which routing may have changed."""
