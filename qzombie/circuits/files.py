@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qzombie.common.errors import InputError
-from qzombie.common.files import decode, read_bytes
+from qzombie.common.files import decode, read_bytes, within
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -20,7 +20,7 @@ _QPY_MARK = b"QISKIT"
 
 def read_circuit(path: Path) -> QuantumCircuit:
     data = read_bytes(path)
-    circuit = from_qpy(data) if data.startswith(_QPY_MARK) else _from_text(read_bytes(path, MAX_QASM_BYTES))
+    circuit = from_qpy(data) if data.startswith(_QPY_MARK) else _from_text(within(data, MAX_QASM_BYTES))
     circuit.name = path.stem
     return circuit
 

@@ -11,7 +11,7 @@ from qzombie.analysis import analyze
 from qzombie.analysis.response import simulate
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located, shown
-from qzombie.common.files import MAX_TEXT_BYTES, decode, parse_toml
+from qzombie.common.files import decode, parse_toml, within
 from qzombie.models.loading import catalogue_names, load
 from qzombie.models.members import Value, by_family
 from qzombie.models.scenario import Scenario
@@ -49,11 +49,8 @@ def opened(scenario: Scenario) -> Scenario:
 
 def uploaded(name: str, encoded: str) -> Scenario:
     with located(name):
-        if len(data := base64.b64decode(encoded)) > MAX_TEXT_BYTES:
-            raise InputError(
-                f"the file is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right one?"
-            )
-        refuse_files(content := parse_toml(decode(data)))
+        content = parse_toml(decode(within(base64.b64decode(encoded))))
+        refuse_files(content)
         _require_catalogue_base(content)
         return load({"name": Path(name).stem} | content)
 
