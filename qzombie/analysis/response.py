@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from qzombie.common import values
-from qzombie.common.errors import InputError, SolverError, located, shown, unknown
+from qzombie.common.errors import InputError, SolverError, located, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.models.strata import family_of
 from qzombie.results.families import total_of
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import CONVERGED, Concern
-from qzombie.solving.solve import Source, attempt, with_model_flags
+from qzombie.solving.solve import Source, attempt, require_one_order, with_model_flags
 
 TOTAL = "total"
 
@@ -69,8 +69,7 @@ def simulate(scenario: Scenario, tol: float = 1e-7) -> Solution:
 
 def single_order(scenario: Scenario, given: object) -> Scenario:
     """At its first order. `given` is the order that the user asked for, if any."""
-    if given is not None and len(scenario.orders) > 1:
-        raise InputError(f"order: {shown(given)} lists several. Give one.")
+    require_one_order(scenario, given)
     return dataclasses.replace(scenario, orders=scenario.orders[:1])
 
 

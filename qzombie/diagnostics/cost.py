@@ -23,8 +23,8 @@ from qzombie.hybrid.assembly import assemble, open_meter
 from qzombie.models.scenario import Scenario
 from qzombie.parts.methods import METHODS
 from qzombie.results.trail import Evaluation
-from qzombie.solving.running import checked_problem
-from qzombie.solving.solve import Source, with_flags
+from qzombie.solving.running import admitted_problem
+from qzombie.solving.solve import Source, require_one_order, with_flags
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -58,7 +58,7 @@ class StepCost:
         settings = scenario.settings
         if not settings.chosen_method.uses_circuits:
             raise InputError(f"method {settings.method} has no cost to scan. Use --method {METHODS.default}.")
-        problem = checked_problem(scenario, scenario.orders[0])
+        problem = admitted_problem(scenario, scenario.orders[0])
         formulation, block, notes = assembly = assemble(problem, settings)
         with located("t"):
             self.t = _output_time(problem, t)
@@ -145,8 +145,7 @@ def step_cost(scenario: Source, t: float | None = None, **flags: Any) -> StepCos
 
 def at_one_order(scenario: Source, flags: dict[str, Any]) -> Scenario:
     changed = with_flags(scenario, flags)
-    if flags.get("order") is not None and len(changed.orders) > 1:
-        raise InputError(f"order: {shown(flags['order'])} lists several. Give one.")
+    require_one_order(changed, flags.get("order"))
     return changed
 
 
@@ -161,10 +160,8 @@ def _output_time(problem: Problem, t: object) -> float:
 
 def _posed(problem: Problem, scheme: str, t: float, block: int) -> tuple[StepEquation, Array, Array]:
     """The block's equation and first guess, and the states before it."""
-    stepper, newton = (
-        Stepper(problem, scheme, Record(problem), block),
-        Newton(_NEWTON_TOLERANCE, problem.initial),
-    )
+    stepper = Stepper(problem, scheme, Record(problem), block)
+    newton = Newton(_NEWTON_TOLERANCE, problem.initial)
     earlier = [np.zeros(len(problem.names))]
     while stepper.next_time < t - SAME_TIME * problem.step:
         stepper.width = 1

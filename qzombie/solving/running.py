@@ -30,6 +30,14 @@ def require_span(scenario: Scenario) -> None:
 
 def checked_problem(scenario: Scenario, order: Order) -> Problem:
     """The problem at one order, or a refusal if the scenario's method cannot take it."""
+    problem = admitted_problem(scenario, order)
+    if check := scenario.settings.chosen_method.check:
+        check(problem, scenario.settings)
+    return problem
+
+
+def admitted_problem(scenario: Scenario, order: Order) -> Problem:
+    """As far as the method's entry in its table can tell, without running its own check."""
     from qzombie.fractional.problem import make_problem
 
     require_span(scenario)
@@ -51,10 +59,7 @@ def checked_problem(scenario: Scenario, order: Order) -> Problem:
             f"{what} at most {MOST_DENSE} compartments, and there are {count:,}. "
             f"Use --method {REFERENCE} or implicit, with one order."
         )
-    problem = make_problem(scenario, order)
-    if method.check:
-        method.check(problem, scenario.settings)
-    return problem
+    return make_problem(scenario, order)
 
 
 def run_method(problem: Problem, settings: Settings, record: Record) -> tuple[str, float]:

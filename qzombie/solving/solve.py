@@ -136,8 +136,7 @@ def solve(
     own = ("scenario", "check", "progress", "callback", "flags")
     given = {name: value for name, value in keywords.items() if name not in own and value is not _KEEP}
     scenario = _for_solving(scenario, given | flags)
-    if order is not None and len(scenario.orders) > 1:
-        raise InputError(f"order: {shown(order)} lists several. Give one, or call solve_orders.")
+    require_one_order(scenario, order, "Give one, or call solve_orders.")
     return _raising(scenario, scenario.orders[:1], check, progress, callback)[0]
 
 
@@ -173,6 +172,12 @@ def with_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
         return scenario.replace(**flags)
     loaded, left_to_set = load_setting(scenario, flags.get("set"))
     return loaded.replace(**flags | {"set": left_to_set})
+
+
+def require_one_order(scenario: Scenario, given: object, remedy: str = "Give one.") -> None:
+    """Of a scenario's own orders the first is taken, but a list that the caller gave would be cut short."""
+    if given is not None and len(scenario.orders) > 1:
+        raise InputError(f"order: {shown(given)} lists several. {remedy}")
 
 
 def with_model_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
