@@ -5,6 +5,7 @@ a zoomed window's error is the scaled residual of x, and any other's the residua
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class WindowObjective(PeriodicObjective):
         scaling: Scaling,
         cost: Cost,
         meter: Meter,
-        calibration: Response,
+        calibration: Callable[[], Response],
         start: Array,
         log: Log,
         trace: list[Array] | None = None,
@@ -130,7 +131,7 @@ class WindowObjective(PeriodicObjective):
 
     @property
     def curvature(self) -> float:
-        return 2 * float(np.square(self._calibration.slopes).sum())
+        return 2 * float(np.square(self._calibration().slopes).sum())
 
     @property
     def zoomed(self) -> bool:
@@ -138,7 +139,7 @@ class WindowObjective(PeriodicObjective):
 
     def gauss_newton_move(self, variables: Array | None) -> Array:
         """The shortest move that zeroes the linearized residual; from the calibration if given None."""
-        offsets, offset_slopes = self._calibration if variables is None else self._respond(variables)[1]
+        offsets, offset_slopes = self._calibration() if variables is None else self._respond(variables)[1]
         wanted = np.nan_to_num(self._newton_move(self._decoded(offsets)) * self._per_radius)
         wanted /= np.maximum(1, np.abs(wanted).max(axis=1, keepdims=True) / _LONGEST_OFFSET)
         turns = (np.linalg.pinv(offset_slopes, rcond=1e-6) @ wanted[:, :, None])[:, :, 0]

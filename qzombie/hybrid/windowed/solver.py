@@ -1,6 +1,5 @@
 """The step solver that searches ever smaller windows."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -57,7 +56,7 @@ class WindowedSolver(VariationalSolver):
         for _ in range(_MAX_ROUNDS):
             x = best.state if best else guess
             scaling = Scaling(equation, x, self.peak, self.tolerance)
-            objective = self._objective(equation, x, best, scaling, trace, self._calibrated)  # 1. Choose θ.
+            objective = self._objective(equation, x, best, scaling, trace)  # 1. Choose θ.
             with suppress(Finished):
                 self.optimizer.minimize(objective)  # 2 to 4. Prepare ψ(θ), measure the cost, update θ.
             self.count_round(objective.evaluations)
@@ -80,7 +79,7 @@ class WindowedSolver(VariationalSolver):
             )
         scaling = Scaling(equation, guess, self.peak, self.tolerance)
         # Only optimizers use the calibration, and it would refuse a control.
-        objective = self._objective(equation, guess, None, scaling, None, lambda: Response(guess, guess))
+        objective = self._objective(equation, guess, None, scaling, None, calibrates=False)
 
         def costs(moments: Array) -> Array:
             return objective.cost_from(moments, np.tile(objective.start, (len(moments), 1)))
@@ -100,7 +99,7 @@ class WindowedSolver(VariationalSolver):
         best: Decoded | None,
         scaling: Scaling,
         trace: list[Array] | None,
-        calibrated: Callable[[], Response],
+        calibrates: bool = True,
     ) -> WindowObjective:
         residual = best.residual if best else equation.residual(x)
         if not np.isfinite(residual + scaling.tolerance).all():
@@ -111,16 +110,10 @@ class WindowedSolver(VariationalSolver):
         else:
             start = best.variables.copy() if best else np.tile(self._last_variables, (len(x), 1))
             start[:, self.cost.angle_count :] = 1.0
+        if calibrates:  # Whether or not the optimizer asks for it, since it checks the backend too.
+            self._calibrated()
         objective = WindowObjective(
-            equation,
-            window,
-            scaling,
-            self.cost,
-            self.meter,
-            calibrated(),
-            start,
-            self.logbook.add,
-            trace,
+            equation, window, scaling, self.cost, self.meter, self._calibrated, start, self.logbook.add, trace
         )
         self.logbook.open_round(equation.times[-1])
         objective.set_goal(residual if window.zoomed or best else objective.residual_at_start())
