@@ -36,7 +36,7 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r
         return None
     import sympy
 
-    places, symbols = _symbolic_state(system, roles, state)
+    places, symbols = _symbolic_state(system, state)
     for name in system.model.series:
         symbols[name] = float(system.evaluate([system.model.structure.node(name)], state[None])[0, 0])
     new, jacobian = (
@@ -99,9 +99,7 @@ def _with_positive_factors(product: Any, numbers: dict[Any, float]) -> Any:
     return sympy.Mul(*factors)
 
 
-def _symbolic_state(
-    system: AutonomousSystem, roles: Roles, state: Array
-) -> tuple[dict[Any, Any], dict[str, float]]:
+def _symbolic_state(system: AutonomousSystem, state: Array) -> tuple[dict[Any, Any], dict[str, float]]:
     """Each compartment in terms of the parameters if they fix it, and otherwise a symbol such as S0."""
     import sympy
 
