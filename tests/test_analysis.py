@@ -227,3 +227,11 @@ def test_plots_show_the_computed_values():
 def test_a_threshold_says_which_side_is_stable():
     assert "stable for gamma above 1.66334" in threshold("sir-boarding-school", "gamma").description
     assert "stable for beta below 0.00057798" in threshold("sir-boarding-school", "beta").description
+
+
+def test_the_whole_population_is_among_the_conserved_totals():
+    flows = {"S -> I": "S*I", "I -> H": "0.2*I", "H -> R": "0.3*H", "H -> D": "0.1*H", "I -> R": "0.5*I"}
+    initial = {"S": 9, "I": 1, "H": 0, "R": 0, "D": 0}
+    found = analyze({"initial": initial, "flows": flows, "time": {"end": 1, "step": 1}}, full=False)
+    assert found.conserved[0] == {"weights": dict.fromkeys(initial, 1), "total": 10}
+    assert len(found.conserved) == 2

@@ -12,7 +12,7 @@ from qzombie.analysis.siphons import Compartments, TooManySiphons
 from qzombie.models.strata import family_of
 from qzombie.models.structure import Structure
 
-NAMING = 'To name the infected compartments, use --infected E,I, or infected = ["E", "I"] under [analysis]'
+NAMING = 'Name the infected compartments, as in --infected E,I, or infected = ["E", "I"] under [analysis]'
 
 # Where those come from who are infected out of an eliminated compartment.
 _OUTSIDE = -1

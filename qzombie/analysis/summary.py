@@ -156,7 +156,7 @@ def analyze(
                 "weights": {n: w for n, w in system.named(law).items() if w},
                 "total": float(law @ system.initial),
             }
-            for law in anatomy.conserved
+            for law in _with_plain_total(anatomy.conserved)
         ],
         existence=existence_bound(system),
         set_aside=system.listed(np.flatnonzero(system.aside).tolist()),
@@ -221,3 +221,15 @@ def _skipped(system: AutonomousSystem) -> dict[str, str]:
     elif system.has_conditions:
         found["equilibria"] = "A run can also come to rest where a condition switches. That is not sought."
     return found
+
+
+def _with_plain_total(laws: Array) -> Array:
+    """A fixed ratio, as of deaths to recoveries, splits a population's total into laws with odd weights.
+
+    Their sum is that total again, and takes the place of the first.
+    """
+    odd = np.flatnonzero(~np.isin(laws, (0, 1)).all(axis=1))
+    total = laws[odd].sum(axis=0).round(9) + 0.0
+    if len(odd) < 2 or not np.isin(total, (0, 1)).all():
+        return laws
+    return np.vstack((laws[: odd[0]], total, laws[odd[0] + 1 :]))
