@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import qzombie
 from qzombie import InputError
+from qzombie.common.files import toml_text
 
 
 def loaded(text, name="s.toml"):
@@ -138,3 +139,12 @@ def test_junk_anywhere_loads_or_is_refused_cleanly(place, junk):
         assert qzombie.load(tables).names
     except InputError as error:
         assert str(error)
+
+
+def test_a_list_is_written_on_one_line_and_a_matrix_by_rows():
+    ages = qzombie.load("seir-ages").replace(order=[1, 0.9])
+    text = ages.to_toml()
+    assert "order = [1.0, 0.9]\n" in text and '"C[i,j]" = [\n    [9.0, 6.0, 1.0],\n' in text
+    long = {"labels": [f"a, b = [  {n}" for n in range(40)], "t": list(range(99)), "rows": [{"a": [1]}, []]}
+    assert tomllib.loads(toml_text(long)) == long
+    assert max(map(len, toml_text(long).splitlines())) <= 100 and toml_text(long).count("\n") < 25

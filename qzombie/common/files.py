@@ -5,7 +5,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -26,6 +26,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TOML_WIDTH = 100
+# As tomli_w writes a list of numbers or texts. A text never spans lines there.
+_FLAT_LIST = re.compile(
+    r"^(?P<opening>.*\[)\n(?P<items>(?: +[^ \n\[\]{].*,\n)+)(?P<indent> *)\]", re.MULTILINE
 )
 
 
@@ -67,6 +72,25 @@ def decode(data: bytes, comment: str = "#") -> str:
                 "Save the file as UTF-8."
             )
     return text
+
+
+def toml_text(tables: Mapping[str, Any]) -> str:
+    """With a list's items side by side, where tomli_w gives each a line."""
+    import tomli_w
+
+    def side_by_side(found: re.Match[str]) -> str:
+        opening, items, indent = found["opening"], found["items"].split("\n")[:-1], found["indent"]
+        if len(line := f"{opening}{' '.join(map(str.strip, items))[:-1]}]") < _TOML_WIDTH:
+            return line
+        lines = items[:1]
+        for item in items[1:]:
+            if len(longer := f"{lines[-1]} {item.strip()}") <= _TOML_WIDTH:
+                lines[-1] = longer
+            else:
+                lines.append(item)
+        return "\n".join((opening, *lines, f"{indent}]"))
+
+    return _FLAT_LIST.sub(side_by_side, tomli_w.dumps(tables))
 
 
 def parse_toml(text: str) -> dict[str, Any]:

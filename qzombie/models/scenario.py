@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
+from qzombie.common.files import toml_text
 from qzombie.expressions.parser import split_names
 from qzombie.models.declarations import written_strata
 from qzombie.models.events import Event
@@ -232,9 +233,7 @@ class Scenario:
 
     def to_toml(self) -> str:
         """The text of a scenario file."""
-        import tomli_w
-
-        return tomli_w.dumps(self.to_dict())
+        return toml_text(self.to_dict())
 
 
 def started(model: Model, initial: Mapping[str, Value], phases: tuple[Phase, ...]) -> dict[str, Any]:

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import tomli_w
-
+from qzombie.common.files import toml_text
 from qzombie.diagnostics.diagnosis import Diagnosis
 from qzombie.diagnostics.figures import landscape_figure, measures_figure, variance_figure
 from qzombie.models.scenario import Scenario
@@ -67,5 +66,5 @@ def write_diagnosis_report(folder: OutputFolder, scenario: Scenario, found: Diag
     )
     page.table(*variance_table(found))
     page.heading("Settings")
-    page.code(tomli_w.dumps(resolved(scenario)))
+    page.code(toml_text(resolved(scenario)))
     return page.write(folder)

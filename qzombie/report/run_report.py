@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
+from qzombie.common.files import toml_text
 from qzombie.models.scenario import Scenario
 from qzombie.parts.backends import backend_name
 from qzombie.parts.operators import OPERATORS
@@ -23,7 +23,7 @@ from qzombie.runs.folder import resolved
 from qzombie.runs.outputs import OutputFolder
 
 _MAX_DRAWN_GATES = 250
-_MAX_SETTINGS_LINES = 2000
+_MAX_SETTINGS_CHARACTERS = 40_000
 _ERROR = (
     "An error is the largest absolute difference at the output times t > 0, as a share of that "
     "compartment's own peak, for the worst compartment. The reference is the adaptive classical solver."
@@ -59,8 +59,8 @@ def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequen
     if method.uses_circuits:
         _algorithm(page, scenario, solutions)
     page.heading("Settings")
-    settings = tomli_w.dumps(resolved(scenario))
-    if settings.count("\n") <= _MAX_SETTINGS_LINES:
+    settings = toml_text(resolved(scenario))
+    if len(settings) <= _MAX_SETTINGS_CHARACTERS:
         page.text("Saved as a .toml file, this is a scenario that repeats the run.")
         page.code(settings)
     else:
