@@ -97,6 +97,20 @@ def test_a_failed_run_exits_1_and_keeps_its_steps(cli):
     assert "failed" in Path("o/report.html").read_text()
 
 
+def test_a_report_draws_nothing_of_a_run_that_failed_at_once(cli):
+    assert cli("run sizr --method pece --order 0.9 --end 1 --out o").status == 1
+    assert "failed" in (page := Path("o/report.html").read_text()) and "<img" not in page
+
+
+def test_a_report_draws_the_parameters_among_the_columns(cli):
+    Path("s.toml").write_text(
+        "initial.x = 1\nparameters.twice = '2*x'\nequations.x = '-x'\ntime = { end = 1, step = 0.5 }\n"
+        "output.columns = ['twice']"
+    )
+    assert cli("run s.toml --method adaptive --out o").status == 0
+    assert sorted(path.name for path in Path("o").glob("*.png")) == ["columns.png", "compartments.png"]
+
+
 def test_results_are_never_silently_overwritten(cli):
     line = "run sizr --method implicit --end 1 --no-report"
     assert cli(f"{line} --out o").status == 0

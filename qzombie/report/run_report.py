@@ -9,7 +9,7 @@ from qzombie.common.files import toml_text
 from qzombie.models.scenario import Scenario
 from qzombie.parts.backends import backend_name
 from qzombie.parts.operators import OPERATORS
-from qzombie.report.figures.run import circuit_figure, descent_figure, errors_figure
+from qzombie.report.figures.run import circuit_figure, columns_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
 from qzombie.report.strata_section import add_strata, event_times, events_caption
 from qzombie.report.tables import effort_table, peaks_table, runs_table, sorted_warnings
@@ -21,6 +21,7 @@ from qzombie.results.solution import Solution
 from qzombie.results.statistics import Concern
 from qzombie.runs.folder import resolved
 from qzombie.runs.outputs import OutputFolder
+from qzombie.solving.columns import derived_columns
 
 _MAX_DRAWN_GATES = 250
 _MAX_SETTINGS_CHARACTERS = 40_000
@@ -47,10 +48,12 @@ def write_run_report(folder: OutputFolder, scenario: Scenario, solutions: Sequen
     for control in scenario.settings.controls():
         page.verdict("note", f"This run is a control. {control}")
     page.table(*runs_table([solution.statistics for solution in solutions]))
-    _compartments(page, scenario, solutions)
-    if has_strata(scenario.names):
-        page.table(*peaks_table(solutions))
-        add_strata(page, scenario, solutions)
+    if any(len(solution.t) > 1 for solution in solutions):
+        _compartments(page, scenario, solutions)
+        if has_strata(scenario.names):
+            page.table(*peaks_table(solutions))
+            add_strata(page, scenario, solutions)
+        _columns(page, scenario, solutions)
     _jumps(page, scenario, solutions)
     if errors := errors_figure(solutions, scenario.units):
         page.heading("Errors")
@@ -80,6 +83,20 @@ def _compartments(page: Page, scenario: Scenario, solutions: Sequence[Solution])
         caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
     figure = compartments_figure(solutions, scenario.units, events=events)
     page.figure("compartments", figure, caption + events_caption(events))
+
+
+def _columns(page: Page, scenario: Scenario, solutions: Sequence[Solution]) -> None:
+    # Computed here, since a solution that was resumed from a checkpoint comes without them.
+    tables = [derived_columns(scenario, solution) for solution in solutions]
+    varying = [name for name in tables[0] if any(len(np.unique(table[name])) > 1 for table in tables)]
+    if varying:
+        page.heading("Other columns")
+        caption = "The parameters among the output's columns that change in time."
+        if len(varying) > MAX_PANELS:
+            caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
+        page.figure(
+            "columns", columns_figure(solutions, tables, varying[:MAX_PANELS], scenario.units), caption
+        )
 
 
 def _by_family(scenario: Scenario, values: Iterable[float]) -> list[float]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -55,6 +56,25 @@ def errors_figure(solutions: Sequence[Solution], units: Mapping[str, str]) -> Pl
     return figure
 
 
+def columns_figure(
+    solutions: Sequence[Solution],
+    tables: Sequence[Mapping[str, Array]],
+    names: Sequence[str],
+    units: Mapping[str, str],
+) -> Plot:
+    """A panel for each of `names`, from each solution's table of columns."""
+    figure, axes = panels(len(names), 2 if len(names) < 9 else 4)
+    for solution, table, colour in zip(solutions, tables, colours(len(solutions)), strict=True):
+        part, label = thinned(len(solution.t)), f"order {order_label(solution.order)}"
+        for name, panel in zip(names, axes, strict=True):
+            panel.plot(solution.t[part], table[name][part], color=colour, linewidth=1.3, label=label)
+    for name, panel in zip(names, axes, strict=True):
+        title(panel, name)
+        panel.set_xlabel(time_label(units))
+    legend_below(figure, axes[0].lines[:24], 2 * min(len(names), 2))
+    return figure
+
+
 def descent_figure(descent: Descent, names: tuple[str, ...]) -> Plot:
     """The costs of a family's members are added up."""
     costs = totals(names, np.array(descent["cost"], dtype=float))
@@ -81,12 +101,16 @@ def _rounds_figure(searches: list[list[float]], squared_residuals: Array, names:
     title(remaining, "Residual after each correction")
     remaining.set(xlabel="round", ylabel="share of the compartment's size")
     for panel in (measured, remaining):
-        panel.set_yscale("log")
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        low, high = panel.get_ylim()
-        panel.set_ylim(low * (low / high) ** 0.2, high)  # Room for the legend.
-        panel.legend(frameon=False, fontsize=9, ncols=2, loc="lower left")
+        _as_descent(panel)
     return figure
+
+
+def _as_descent(panel: Axes) -> None:
+    panel.set_yscale("log")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    low, high = panel.get_ylim()
+    panel.set_ylim(low * (low / high) ** 0.2, high)  # Room for the legend.
+    panel.legend(frameon=False, fontsize=9, ncols=2, loc="lower left")
 
 
 def _candidates_figure(costs: Array, names: Sequence[str]) -> Plot:
@@ -109,9 +133,8 @@ def _candidates_figure(costs: Array, names: Sequence[str]) -> Plot:
         )
     for panel, text in ((whole, "Cost"), (parts, "The best state's cost, by compartment")):
         title(panel, text)
-        panel.set(yscale="log", xlabel="cost evaluation", ylabel="squared relative residual")
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        panel.legend(frameon=False, fontsize=9, ncols=2)
+        panel.set(xlabel="cost evaluation", ylabel="squared relative residual")
+        _as_descent(panel)
     return figure
 
 
