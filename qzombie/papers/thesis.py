@@ -46,7 +46,7 @@ def chapter() -> Chapter:
             gap < 1e-5,
         ),
     ]
-    introduction = "Islam 2021. Its derivatives are ordinary. Its desktop window is `qzombie explore` here."
+    introduction = "Islam 2021. Its derivatives are ordinary. Its desktop window is the explorer here."
     return Chapter(
         "The thesis", introduction, claims, _figures(*school.to_dataframe()[["t", "observed"]].to_numpy().T)
     )

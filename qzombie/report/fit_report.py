@@ -83,6 +83,6 @@ def write_fit_report(folder: OutputFolder, fit: Fit, data: str, forecast: float)
     for line in scores(facts):
         page.text(line)
     page.heading("The fitted scenario")
-    page.text("This is fitted.toml, which `qzombie run` takes.")
+    page.text("This is fitted.toml. To solve it, use: qzombie run fitted.toml")
     page.code(fit.scenario.to_toml())
     return page.write(folder)

@@ -57,7 +57,7 @@ def write_sweep_report(folder: OutputFolder, study: Study, rows: Sequence[Row]) 
         page.figure("error-against-cost", cost_figure(axes, groups, rows, error), caption)
         if "seed" in study.axes and len(groups) <= 60:
             page.figure(
-                "spread", spread_figure(groups, error), "Each seed's error. Crosses are failed cases."
+                "spread", spread_figure(axes, groups, error), "Each seed's error. Crosses are failed cases."
             )
     elif outcomes := [
         key

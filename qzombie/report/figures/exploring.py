@@ -97,6 +97,8 @@ def phase_portrait(
     for other_split in _other_splits(first, *members) if is_small else ():
         with suppress(SolverError):
             _path(axes, in_plane(simulate(other_split, 1e-5)(times)), "#b8bfc7", 0.8)
+    if axes.lines:
+        axes.lines[0].set_label("other starts")
     for (label, case), colour in zip(cases.items(), colours(len(cases)), strict=True):
         _path(axes, in_plane(simulate(case)(times)), colour, 1.7, label)
         axes.plot(*in_plane(case.initial), "s", color=colour, markersize=4)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
@@ -20,7 +21,7 @@ from qzombie.models.model import Model
 from qzombie.models.scenario import Scenario
 from qzombie.models.strata import family_of, spelled
 from qzombie.results.families import has_strata, layouts
-from qzombie.results.plotting import PALETTE, Plot, literal, panels, title
+from qzombie.results.plotting import PALETTE, Plot, legend_below, literal, panels, title
 from qzombie.solving.solve import with_model_flags
 
 _RADIUS = 0.17
@@ -104,6 +105,9 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
     title(axes, system.scenario.name)
     if system.scenario.events:
         axes.set_title("Events are not drawn", loc="right", fontsize=8.5, color="#555555")
+    if infected:
+        key = Line2D([], [], color=PALETTE[1], marker="o", markersize=8, ls="", label="infected")
+        legend_below(figure, [key])
     return figure
 
 

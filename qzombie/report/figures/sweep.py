@@ -64,16 +64,16 @@ def cost_figure(axes: list[str], groups: Groups, rows: Sequence[Row], error: str
     return figure
 
 
-def spread_figure(groups: Groups, error: str) -> Plot:
+def spread_figure(axes: list[str], groups: Groups, error: str) -> Plot:
     figure, (plot,) = panels(1, size=(8.0, 0.6 + 0.22 * len(groups)))
     for place, group in enumerate(groups.values()):
         for row in group:
             if row[error] is not None:
                 style, colour = ("o", "#0072B2") if row["status"] == CONVERGED else ("x", "#D55E00")
                 plot.semilogx(max(row[error], 1e-17), place, style, color=colour, markersize=4, alpha=0.7)
-    plot.set_yticks(range(len(groups)), [literal(", ".join(map(cell_text, labels))) for labels in groups])
+    plot.set_yticks(range(len(groups)), [literal(" · ".join(map(cell_text, labels))) for labels in groups])
     plot.set(xlabel=error.replace("_", " "), ylim=(len(groups) - 0.5, -0.5))
-    title(plot, "Spread over seeds")
+    title(plot, f"Spread over seeds, by {' · '.join(axes)}" if axes else "Spread over seeds")
     return figure
 
 
