@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, Legend, Select
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Legend, LinearAxis, Select
 from bokeh.plotting import figure
 
 from qzombie.explorer.view import View
@@ -21,10 +21,14 @@ _GRID = {
     "grid-template-columns": "repeat(auto-fit, minmax(min(290px, 100%), 1fr))",
     "gap": "4px",
 }
+_TICK = """
+const value = Number(tick.toPrecision(12)), largest = Math.max(...ticks.map(Math.abs));
+return value && (largest >= 1e6 || largest < 1e-3) ? value.toExponential().replace("+", "") : String(value);
+"""
 
 
 def _figure(title: str, x: str, **options: Any) -> Any:
-    return figure(
+    plot = figure(
         title=title,
         x_axis_label=x,
         height=235,
@@ -33,6 +37,10 @@ def _figure(title: str, x: str, **options: Any) -> Any:
         tools="",
         **options,
     )
+    # Bokeh's own labels turn into 1.000e+5 from there on, and run into each other.
+    for axis in plot.select(LinearAxis):
+        axis.formatter = CustomJSTickFormatter(code=_TICK)
+    return plot
 
 
 class Charts:
