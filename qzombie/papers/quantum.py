@@ -29,7 +29,8 @@ def chapter() -> Chapter:
     worst = max(solution.statistics.errors["solver_error"] or 0 for solution in hybrid)
     solved = Claim(
         "A variational loop on two qubits, with three layers and COBYLA, can solve the fractional model.",
-        f"With the zoomed encoding and the true L1 rule, its solver error is {worst:.1e} at most.",
+        f"With the zoomed encoding and the true L1 rule, its solver error is {worst:.1e} at most. "
+        "Here the classical residual picks among measured states; under --cost overlaps it does not.",
         all(solution.status == CONVERGED for solution in hybrid) and worst < 1e-4,
     )
     figures = {
@@ -43,11 +44,10 @@ def chapter() -> Chapter:
         ),
     }
     note = (
-        "Error, time and memory as the steps grow. The hybrid solver runs on the native "
-        "simulator, its fastest "
-        "backend. Memory is the peak that Python allocates. The adaptive solver chooses its own "
-        "steps, so for "
-        "it they are only output times. The second problem is mild enough for all four methods."
+        "Error, time and memory as the steps grow. The hybrid solver runs on the native simulator, its "
+        "fastest backend. Memory is the peak that Python allocates. The adaptive solver chooses its own "
+        "steps, so for it they are only output times. The second problem is mild enough for all four "
+        "methods."
     )
     return Chapter(
         "The quantum paper",
