@@ -1,6 +1,8 @@
 # Each target builds its own virtual environment, so only Python 3.11 or later is needed.
 PYTHON ?= python3
-INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# The pinned versions have wheels up to Python 3.14.
+PINS = $(shell $(PYTHON) -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
+INSTALL = -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 
 .PHONY: run test lint docs
 

@@ -1,13 +1,19 @@
 """COBYLA, the quantum paper's optimizer."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 from qzombie.hybrid.objective import Objective
+
+_WITHOUT_NLOPT = (
+    "NLopt is not installed, so SciPy's COBYLA runs, which is slower and takes other steps. "
+    "Try pip install nlopt, or use --optimizer rotosolve."
+)
 
 
 @dataclass(frozen=True)
 class Cobyla:
-    """Powell's COBYLA, from NLopt: SciPy's adds a millisecond to each evaluation.
+    """Powell's COBYLA, from NLopt if that is installed: SciPy's adds a millisecond to each evaluation.
 
     Examples:
         >>> import qzombie
@@ -16,14 +22,29 @@ class Cobyla:
         'converged'
     """
 
-    def minimize(self, objective: Objective) -> None:
-        import nlopt
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return () if find_spec("nlopt") else (_WITHOUT_NLOPT,)
 
-        search = nlopt.opt(nlopt.LN_COBYLA, len(objective.start))
-        search.set_min_objective(lambda variables, _: objective(variables))
-        search.set_initial_step(0.35 * objective.first_step)
-        search.set_xtol_abs(objective.first_step / 30)
-        try:
-            search.optimize(objective.start)
-        except nlopt.RoundoffLimited:
-            return
+    def minimize(self, objective: Objective) -> None:
+        search = _by_nlopt if find_spec("nlopt") else _by_scipy
+        search(objective, 0.35 * objective.first_step, objective.first_step / 30)
+
+
+def _by_nlopt(objective: Objective, first_radius: float, last_radius: float) -> None:
+    import nlopt
+
+    search = nlopt.opt(nlopt.LN_COBYLA, len(objective.start))
+    search.set_min_objective(lambda variables, _: objective(variables))
+    search.set_initial_step(first_radius)
+    search.set_xtol_abs(last_radius)
+    try:
+        search.optimize(objective.start)
+    except nlopt.RoundoffLimited:
+        return
+
+
+def _by_scipy(objective: Objective, first_radius: float, last_radius: float) -> None:
+    from scipy.optimize import minimize
+
+    minimize(objective, objective.start, method="cobyla", tol=last_radius, options={"rhobeg": first_radius})
