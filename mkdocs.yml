@@ -10,6 +10,7 @@ theme:
 
 nav:
   - index.md
+  - tutorial.md
   - Models:
       - scenarios.md
       - strata.md
