@@ -9,9 +9,17 @@ from helpers import DATA, manifest
 RUN = "run sizr --backend native --optimizer gauss-newton --order 0.9 --end 0.2 --tol 1e-3"
 FIT = "fit sir-boarding-school boarding-school --observe I=in_bed --free beta --starts 1"
 SWEEP = "sweep study.toml --workers 1"
-COMMANDS = {"run": RUN, "fit": FIT, "sweep": SWEEP, "reproduce": "reproduce quarantine"}
+COMMANDS = {
+    "run": RUN,
+    "fit": FIT,
+    "sweep": SWEEP,
+    "reproduce": "reproduce quarantine",
+    "sensitivity": "sensitivity sirs --of final(R) --to beta --vary beta=0.1:1 --samples 16 --workers 1",
+    "control": "control sir-boarding-school --choose gamma=0.4:1 --minimize I --knots 3 --starts 1",
+}
 BYSTANDERS = [
     *("errors.png", "circuit.png", "descent.png", "compartments.png", "fit.png", "outcomes.png", "sizrq.png"),
+    *("plan.png", "sensitivity.png", "band.png"),
     *("cases/notes.txt", "cases/2020.json", "checkpoints/model.pt", "jobs/todo.json"),
     *(".lock", ".run.json.partial", ".report.html.partial"),
 ]
@@ -59,6 +67,8 @@ def test_a_figure_whose_name_is_taken_gets_the_next(cli, caplog):
         ("run", "checkpoints/order-0.json"),
         *(("fit", name) for name in ("fit.json", "fitted.toml", "fitted.csv", "report.html")),
         *(("sweep", name) for name in ("results.csv", "report.html", "cases")),
+        *(("sensitivity", name) for name in ("sensitivity.json", "samples.csv", "band.csv")),
+        *(("control", name) for name in ("control.json", "controlled.toml", "plan.csv")),
         ("reproduce", "report.html"),
         ("reproduce", ".qzombie.json"),
     ],
@@ -97,7 +107,15 @@ def test_a_default_folder_that_holds_a_users_files_is_passed_over(cli):
     assert manifest("results/sizr-2")["finished"]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+def test_a_plan_without_a_record_counts_as_the_users(cli):
+    assert cli(f"{COMMANDS['control']} --no-report --out o").status == 0
+    Path("o/.qzombie.json").unlink()
+    before = contents("o")
+    assert cli(f"{COMMANDS['control']} --no-report --out o --overwrite").status == 2
+    assert contents("o") == before
+
+
+@pytest.mark.parametrize("command", ["run", "fit", "sweep", "reproduce"])
 def test_a_folder_without_a_record_is_known_by_its_content(cli, command):
     """The first release kept no record, and `cp *` leaves it behind."""
     assert cli(f"{COMMANDS[command]} --out o").status == 0
