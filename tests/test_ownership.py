@@ -19,7 +19,7 @@ COMMANDS = {
 }
 BYSTANDERS = [
     *("errors.png", "circuit.png", "descent.png", "compartments.png", "fit.png", "outcomes.png", "sizrq.png"),
-    *("plan.png", "sensitivity.png", "band.png"),
+    *("plan.png", "indices.png", "band.png"),
     *("cases/notes.txt", "cases/2020.json", "checkpoints/model.pt", "jobs/todo.json"),
     *(".lock", ".run.json.partial", ".report.html.partial"),
 ]
