@@ -47,11 +47,13 @@ def index_table(found: Sensitivity) -> Table:
 
 
 def spread_line(found: Sensitivity) -> str:
-    spread = found.spread
-    return (
-        f"Over the ranges, its median is {spread['median']:.4g}, and 90% of it lies from {spread['5%']:.4g} "
-        f"to {spread['95%']:.4g}. Of {found.samples:,} samples, {found.failed_samples:,} had no value."
+    low, median, high = (f"{float(f'{found.spread[key]:.4g}'):g}" for key in ("5%", "median", "95%"))
+    count = (
+        f"Of {found.samples:,} samples, {found.failed_samples:,} had no value."
+        if found.failed_samples
+        else f"All {found.samples:,} samples had a value."
     )
+    return f"Over the ranges, its median is {median}, and 90% of it lies from {low} to {high}. {count}"
 
 
 def _number(value: float, form: str) -> str | None:

@@ -89,7 +89,13 @@ def title(axes: Axes, text: str) -> None:
 
 
 def legend_below(figure: Figure, handles: Sequence[Any], columns: int = 4) -> None:
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    """In fewer `columns` if the figure is too narrow for them."""
+    legend = figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+    if columns > 1 and legend.get_window_extent().width > figure.bbox.width:
+        legend.remove()
+        legend_below(figure, handles, columns - 1)
 
 
 def thinned(count: int, most: int = _MAX_POINTS) -> slice:

@@ -100,7 +100,7 @@ def _notes(name: str, samples: Sequence[Sample], names: Sequence[str], points: A
 
     notes = []
     if failed := [k for k, each in enumerate(samples) if each.failure]:
-        notes.append(f"{name} has no value at {among(failed)}, where: {samples[failed[0]].failure}")
+        notes.append(f"{name} has no value at {among(failed)}: {samples[failed[0]].failure}")
     if unsolved := [k for k, each in enumerate(samples) if each.is_unsolved]:
         notes.append(f"the band leaves out {len(unsolved):,} samples at which the model has no solution.")
     if cut_off := [k for k, each in enumerate(samples) if each.is_cut_off]:

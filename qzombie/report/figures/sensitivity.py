@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from qzombie.analysis import Sensitivity
 from qzombie.common.errors import InputError, require_kind
@@ -57,6 +58,8 @@ def sensitivity_plot(found: Sensitivity) -> Plot:
         title(plots[1], "Partial rank correlation")
         plots[1].set_xlim(-1.05, 1.05)
         _sobol_bars(plots[2], varied, found)
+        handles = plots[2].get_legend_handles_labels()[0]
+        figure.legend(handles=handles, loc="outside lower right", ncols=2, frameon=False, fontsize=9)
     return figure
 
 
@@ -103,7 +106,6 @@ def _sobol_bars(axes: Axes, names: list[str], found: Sensitivity) -> None:
     _rows(axes, found, names)
     title(axes, "Sobol indices")
     axes.set_xlabel("share of the variance")
-    axes.legend(frameon=False, fontsize=9)
 
 
 def scatter_figure(found: Sensitivity) -> Plot:
@@ -117,10 +119,20 @@ def scatter_figure(found: Sensitivity) -> Plot:
         if (failed := inputs[np.isnan(outcomes)]).size:
             axes.plot(failed, 0 * failed + 0.02, "|", color=PALETTE[1], transform=axes.get_xaxis_transform())
         axes.set(xlabel=literal(shortened(input_label(found, name))), ylabel=literal(shortened(found.of)))
-        axes.set_xscale("log" if found.ranges[name][2] == "log" else "linear")
-        if found.ranges[name][2] != "log":
-            axes.locator_params(axis="x", nbins=4)
+        _scale_x(axes, *found.ranges[name])
     return figure
+
+
+def _scale_x(axes: Axes, low: float, high: float, scale: str) -> None:
+    if scale != "log":
+        axes.locator_params(axis="x", nbins=4)
+        return
+    axes.set_xscale("log")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    # With few powers of ten in the range, Matplotlib labels more ticks than a panel has room for.
+    if high < 100 * low:
+        ticks = [float(f"{each:.3g}") for each in np.geomspace(low, high, 3)]
+        axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
 
 
 def band_plot(found: Sensitivity) -> Plot:
