@@ -149,9 +149,10 @@ def test_extrapolation_doubles_the_circuits_in_as_many_jobs(backend):
 
 
 def test_under_overlaps_each_circuit_of_an_evaluation_is_mitigated():
-    flags = {"cost": "overlaps", "optimizer": "rotosolve", "ansatz": "tree", "shots": 4096, "tol": 1e-3}
+    # With fewer shots, their noise would hide the bias at most seeds.
+    flags = {"cost": "overlaps", "optimizer": "rotosolve", "ansatz": "tree", "shots": 2**20, "tol": 1e-3}
     plain, both = (
-        qzombie.solve(SHORT, backend=Misreading([[1, 0], [0.1, 0.9]]), mitigation=kind, **flags).stats
+        qzombie.solve(SHORT, backend=Misreading(ONE_WAY), mitigation=kind, **flags).stats
         for kind in (None, "both")
     )
     assert abs(both["measured_cost"]) < 0.5 * plain["measured_cost"] and both["solver_error"] < 1e-2
