@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,13 +31,8 @@ def test_the_thesis_r0_and_its_reduced_stability():
     assert published.ThesisReduction(qzombie.load("sezqr")).stable_from() == pytest.approx(0.061184, abs=5e-7)
 
 
-@pytest.mark.parametrize(
-    ("paper", "verdicts"),
-    # The quantum paper's last two claims rest on timings and allocations, so they are not asserted.
-    [(quantum, "ynnnnyynnny"), (quarantine, "ynnnn"), (thesis, "yyynynynnnny"), (movie, "nyynynnnn")],
-    ids=["quantum", "quarantine", "thesis", "movie"],
-)
-def test_verdicts(paper, verdicts, monkeypatch):
+@pytest.fixture
+def short_hybrid_runs(monkeypatch):
     monkeypatch.setattr(quantum, "STEP_COUNTS", (3,))
     # The six full hybrid runs have a test of their own.
     monkeypatch.setattr(
@@ -49,8 +45,28 @@ def test_verdicts(paper, verdicts, monkeypatch):
             case.replace(tol=0.01, optimizer="gauss-newton"), steps
         ),
     )
+
+
+@pytest.mark.parametrize(
+    ("paper", "verdicts"),
+    # The quantum paper's last two claims rest on timings and allocations, so they are not asserted.
+    [(quantum, "ynnnnyynnny"), (quarantine, "ynnnn"), (thesis, "yyynynynnnny"), (movie, "nyynynnnn")],
+    ids=["quantum", "quarantine", "thesis", "movie"],
+)
+def test_verdicts(paper, verdicts, short_hybrid_runs):
     found = "".join("y" if claim.holds else "n" for claim in paper.chapter().claims)
     assert found[: len(verdicts)] == verdicts
+
+
+def test_the_timings_say_when_cobyla_is_the_slower_one(cli, short_hybrid_runs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nlopt", None)
+    monkeypatch.setattr(
+        quantum,
+        "attempt",
+        lambda case, order, short=quantum.attempt: short(case.replace(optimizer="gauss-newton"), order),
+    )
+    assert "COBYLA, which is much slower" in cli("reproduce quantum --out o").err
+    assert "COBYLA, which is much slower" in Path("o/report.html").read_text()
 
 
 def test_a_verdict_follows_the_computation(monkeypatch):

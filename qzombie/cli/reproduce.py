@@ -3,7 +3,7 @@
 from argparse import Namespace
 from importlib import import_module
 
-from qzombie.cli.terminal import say
+from qzombie.cli.terminal import note, say
 from qzombie.common import values
 from qzombie.papers.claims import write_papers_report
 from qzombie.runs.outputs import OutputFolder, default_folder
@@ -21,7 +21,10 @@ def execute(args: Namespace) -> int:
         chapters = []
         for paper in papers:
             say(f"Computing: {paper}")
-            chapters.append(chapter := import_module(f"qzombie.papers.{paper}").chapter())
+            module = import_module(f"qzombie.papers.{paper}")
+            for caveat in module.caveats() if paper == "quantum" else ():
+                note(f"warning: {caveat}")
+            chapters.append(chapter := module.chapter())
             for claim in chapter.claims:
                 say(f"  {'holds        ' if claim.holds else 'does not hold'}  {claim.says}")
         folder.remove(folder.results())

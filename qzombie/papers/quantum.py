@@ -3,6 +3,7 @@
 import numpy as np
 
 from qzombie.analysis.response import simulate
+from qzombie.hybrid.optimizers.cobyla import Cobyla
 from qzombie.models.loading import load
 from qzombie.models.scenario import Scenario
 from qzombie.papers import published
@@ -16,6 +17,12 @@ from qzombie.solving.solve import attempt
 
 STEP_COUNTS = (50, 200, 800)
 _NAMES = {"vqa": "hybrid", "hatm": "HATM", "pece": "predictor-corrector", "adaptive": "adaptive"}
+_SLOWER_COBYLA = "NLopt is not installed, so the hybrid solver uses SciPy's COBYLA, which is much slower."
+
+
+def caveats() -> list[str]:
+    """What this installation changes in the chapter's timings."""
+    return [_SLOWER_COBYLA] if Cobyla().notes else []
 
 
 def chapter() -> Chapter:
@@ -54,7 +61,7 @@ def chapter() -> Chapter:
         "AL-Mashakbah, Thota, Al-Sherideh and Al-Mousa 2026.",
         [solved, *_method_claims(sizr), *_outbreak_claims(sizr), *_cost_claims(*measured.values())],
         figures,
-        ((note, _scaling_table(measured)),),
+        ((" ".join([note, *caveats()]), _scaling_table(measured)),),
     )
 
 
