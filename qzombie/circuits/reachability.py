@@ -17,6 +17,7 @@ is kept. The test is local, and no model enters it.
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 
-_STARTS = 12
+_STARTS, _UNIFORM_STARTS = 12, 8
 # Starts are drawn from ±π times each of these in turn: from all angles, and from near the identity.
 _START_SCALES = (1.0, 0.3)
 _MAX_ITERATIONS = 80
@@ -124,3 +125,24 @@ class SteeredAnsatz:
             damped_gram = jacobian @ jacobian.T + damping * np.eye(len(residual))
             parameters = parameters - jacobian.T @ np.linalg.solve(damped_gram, residual)
         return None
+
+
+@lru_cache(maxsize=32)
+def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
+    """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model."""
+    from scipy.optimize import minimize
+
+    simulator, mapping, size = Simulator(ansatz.written.circuit), ansatz.written.angles, 2**used_qubits
+
+    def infidelity(row: Array) -> tuple[float, Array]:
+        rows = ansatz.shifts.with_shifts(mapping(row[None]))
+        fidelity = np.abs(simulator.states(rows)[:, :size].sum(axis=1)) ** 2 / size
+        return 1 - fidelity[0], -ansatz.shifts.derivatives(fidelity[:, None])[:, 0] @ mapping.jacobian(row)
+
+    rng, found = np.random.default_rng(0), []
+    for _ in range(_UNIFORM_STARTS):
+        start = rng.uniform(-np.pi, np.pi, ansatz.angle_count)
+        found.append(minimize(infidelity, start, jac=True, method="CG", options={"maxiter": 200}))
+        if found[-1].fun < 1e-4:
+            break
+    return min(found, key=lambda each: each.fun).x

@@ -13,10 +13,7 @@ from qzombie.circuits.ansatz import Ansatz
 from qzombie.circuits.circuit_set import CircuitSet
 from qzombie.circuits.measurement_bases import overlap_ending, pair_ending, top_bit
 from qzombie.circuits.preparation import qubits_for
-from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array, Indices
-
-_UNIFORM_STARTS = 8
 
 
 class Register(NamedTuple):
@@ -66,24 +63,3 @@ def pairing_for(ansatz: Ansatz, overlap_qubits: int | None, masks: tuple[int, ..
     second = first ^ np.array(masks)[:, None]
     sign = np.where(outcomes & top_bits, -1, 1)
     return Pairing(CircuitSet(ansatz.written.circuit, endings), masks, first, second, sign)
-
-
-@lru_cache(maxsize=32)
-def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
-    """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model."""
-    from scipy.optimize import minimize
-
-    simulator, mapping, size = Simulator(ansatz.written.circuit), ansatz.written.angles, 2**used_qubits
-
-    def infidelity(row: Array) -> tuple[float, Array]:
-        rows = ansatz.shifts.with_shifts(mapping(row[None]))
-        fidelity = np.abs(simulator.states(rows)[:, :size].sum(axis=1)) ** 2 / size
-        return 1 - fidelity[0], -ansatz.shifts.derivatives(fidelity[:, None])[:, 0] @ mapping.jacobian(row)
-
-    rng, found = np.random.default_rng(0), []
-    for _ in range(_UNIFORM_STARTS):
-        start = rng.uniform(-np.pi, np.pi, ansatz.angle_count)
-        found.append(minimize(infidelity, start, jac=True, method="CG", options={"maxiter": 200}))
-        if found[-1].fun < 1e-4:
-            break
-    return min(found, key=lambda each: each.fun).x

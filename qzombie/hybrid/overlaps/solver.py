@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from qzombie.circuits.reachability import uniform_angles
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 from qzombie.fractional.equation import NotConverged, SolverAtFault, StepEquation
@@ -25,7 +26,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, Optimizer
 from qzombie.hybrid.overlaps.objective import OverlapObjective
-from qzombie.hybrid.overlaps.register import Register, uniform_angles
+from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
 from qzombie.hybrid.overlaps.system import Linearization, LinearSystem
 from qzombie.hybrid.scan import Scan
