@@ -58,6 +58,7 @@ class ShiftRule:
         incidence = np.eye(circuit.num_parameters)[columns]
         self._shifts = np.array(shifts)[:, None] * incidence
         self._weights = incidence.T * weights
+        self._is_plain = all(each == Harmonics(1.0, 1) for each in harmonics.values())
 
     def shifted(self, rows: Array) -> Array:
         """Each row with every shift in turn added, and then taken away: rows × 2·terms × angles."""
@@ -70,6 +71,8 @@ class ShiftRule:
     def from_shifted(self, values: Array) -> Array:
         """The derivatives, … × angles × quantities, from values at `shifted`, … × 2·terms × quantities."""
         forward, backward = np.split(values, 2, axis=-2)
+        if self._is_plain:  # The weights are half the identity, and may be a large matrix.
+            return (forward - backward) / 2
         return self._weights @ (forward - backward)
 
     def derivatives(self, values: Array) -> Array:

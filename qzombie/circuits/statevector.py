@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from qzombie.circuits.circuit_set import CircuitSet
 from qzombie.circuits.lowering import GATES, Gate, gate_list, lower
+from qzombie.circuits.multiplexed import MultiplexedSimulator, is_real
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled
 
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 _RX, _RY, _RZ, _CX = range(4)
 # The columns of a table of gates.
 _KIND, _CONTROL_BIT, _TARGET_BIT, _ANGLE_COLUMN = range(4)
+# From this size on, a lone real circuit is faster a multiplexed rotation at a time.
+_FEWEST_MULTIPLEXED_QUBITS = 5
 
 
 @compiled
@@ -111,11 +114,16 @@ class SetSimulator:
         self._gates, self._fixed = _gate_table([gate for part in parts for gate in part])
         self._starts = np.cumsum([len(part) for part in parts], dtype=np.int64)
         self._shape = (len(circuit_set), 2**circuit_set.qubits)
+        self._multiplexed = None
+        if circuit_set.qubits >= _FEWEST_MULTIPLEXED_QUBITS and plain.endings == [[]] and is_real(plain.stem):
+            self._multiplexed = MultiplexedSimulator(plain.stem, circuit_set.qubits)
 
     def probabilities(self, rows: Array) -> Array:
         """Rows × circuits × outcomes."""
-        result = np.empty((len(rows), *self._shape))
         angles = np.ascontiguousarray(self._angles(rows))
+        if self._multiplexed:
+            return self._multiplexed.probabilities(angles)[:, None]
+        result = np.empty((len(rows), *self._shape))
         _simulate_set(self._gates, self._fixed, self._starts, angles, result)
         return result
 
