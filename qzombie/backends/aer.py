@@ -45,6 +45,7 @@ from qzombie.parts.backends import is_fake
 
 # These give a matrix, and cannot measure.
 _MATRIX_METHODS = ("unitary", "superop")
+_DENSE_METHODS, _MOST_DENSE_QUBITS = ("density_matrix", *_MATRIX_METHODS), 10
 _CLIFFORD_METHODS = ("stabilizer", "extended_stabilizer")
 
 
@@ -77,6 +78,12 @@ class AerBackend(SamplingBackend):
         return noise and fingerprint(noise)
 
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        qubits = circuits[0].num_qubits
+        if self._method in _DENSE_METHODS and qubits > _MOST_DENSE_QUBITS:
+            raise InputError(
+                f"Aer's {self._method} method, which also serves noise and fake devices, holds 4^n numbers. "
+                f"It takes {_MOST_DENSE_QUBITS} qubits here, and not {qubits}. Use fewer --points."
+            )
         return fit_to_machine(circuits, self.device or self.simulator, noise_of(self.simulator))
 
     def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:

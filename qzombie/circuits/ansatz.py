@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -48,6 +49,12 @@ class Ansatz:
 
     def __hash__(self) -> int:
         return self._hash
+
+    @cached_property
+    def digest(self) -> str:
+        """Tells whether stored angles are this circuit's. Runs store it, so its form must not change."""
+        gates = [(each.name, qubit_indices(self.circuit, each)) for each in self.circuit.data]
+        return hashlib.sha256(repr((self.angle_count, gates)).encode()).hexdigest()[:16]
 
     @cached_property
     def shifts(self) -> ShiftRule:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 GATES = ("rx", "ry", "rz", "cx")
 # The `column` of a gate whose angle does not vary.
 FIXED = -1
-MAX_QUBITS = 10
+MAX_QUBITS = 14
 MAX_ANGLES = 2000
 # A series of degree R takes 2R + 1 measurements to determine, so a longer one is not reported.
 _MAX_DEGREE = 8
@@ -158,10 +158,14 @@ def separate_angles(circuit: QuantumCircuit, parameters: list[Any]) -> Separated
 
 
 def require_small(circuit: QuantumCircuit) -> None:
-    if circuit.num_qubits > MAX_QUBITS or circuit.num_parameters > MAX_ANGLES:
+    require_within_limits(circuit.num_qubits, circuit.num_parameters)
+
+
+def require_within_limits(qubits: int, angles: int) -> None:
+    if qubits > MAX_QUBITS or angles > MAX_ANGLES:
         raise InputError(
-            f"{circuit.num_qubits} qubits with {circuit.num_parameters} angles are past the limits of "
-            f"{MAX_QUBITS} and {MAX_ANGLES}. Use a smaller circuit."
+            f"{qubits} qubits with {angles} angles are past the limits of {MAX_QUBITS} and {MAX_ANGLES}. "
+            "Use a smaller circuit."
         )
 
 

@@ -48,6 +48,12 @@ def _gray_code(k: int) -> int:
     return k ^ (k >> 1)
 
 
+def gray_changes(bits: int) -> list[int]:
+    """The bit in which each Gray code of that length differs from the next, cyclically. Of 0 bits, [-1]."""
+    count = 2**bits
+    return [(_gray_code(k) ^ _gray_code((k + 1) % count)).bit_length() - 1 for k in range(count)]
+
+
 def tree_ansatz(qubits: int) -> QuantumCircuit:
     """The preparation tree with its 2^qubits − 1 angles free. It reaches every real state.
 
@@ -72,13 +78,12 @@ def tree_ansatz(qubits: int) -> QuantumCircuit:
     circuit = QuantumCircuit(qubits, name="tree")
     angles = iter(ParameterVector("theta", 2**qubits - 1))
     for level in range(qubits):
-        target, branches = qubits - 1 - level, 2**level
-        for k in range(branches):
+        target = qubits - 1 - level
+        for changed in gray_changes(level):
             circuit.ry(next(angles), target)
             if level:
                 # Bit 0 of a branch's number is the qubit just above the target.
-                changed_bit = _gray_code(k) ^ _gray_code((k + 1) % branches)
-                circuit.cx(target + changed_bit.bit_length(), target)
+                circuit.cx(target + 1 + changed, target)
     return circuit
 
 
@@ -100,6 +105,11 @@ def tree_angles(amplitudes: Array) -> Array:
         levels.append(_sign_matrix(branches) @ branch_angles / branches)
         amplitudes = np.hypot(at_zero, at_one)
     return np.concatenate(levels[::-1])
+
+
+def uniform_tree_angles(count: int) -> Array:
+    """The tree's `count` angles for the uniform state."""
+    return tree_angles(np.ones(count + 1))
 
 
 def prepare_state(values: ArrayLike) -> QuantumCircuit:

@@ -17,6 +17,7 @@ is kept. The test is local, and no model enters it.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from qzombie.circuits.statevector import Simulator
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 
-_STARTS, _UNIFORM_STARTS = 12, 8
+_STARTS = 12
 # Starts are drawn from ±π times each of these in turn: from all angles, and from near the identity.
 _START_SCALES = (1.0, 0.3)
 _MAX_ITERATIONS = 80
@@ -40,6 +41,8 @@ _RANK_TOLERANCE = 1e-3
 _LEAST_NORM = 1e-3
 # Imaginary parts below this share of the largest amplitude are rounding.
 _IMAGINARY_TOLERANCE = 1e-9
+# For `uniform_angles`.
+_UNIFORM_STARTS, _UNIFORM_ITERATIONS = 8, 200
 _REMEDY = "Use more --layers, or --ansatz tree, which reaches every state."
 
 
@@ -54,11 +57,13 @@ class _Root(NamedTuple):
 class SteeredAnsatz:
     """An ansatz that was found able to steer its first `amplitudes` amplitudes. Others raise InputError.
 
-    `uniform` holds parameters at which they all have the probability 1/`reach`.
+    `uniform` holds parameters at which they all have the probability 1/`reach`. A negative control is let
+    through, though it steers them in too few directions.
     """
 
-    def __init__(self, ansatz: Ansatz, amplitudes: int) -> None:
+    def __init__(self, ansatz: Ansatz, amplitudes: int, is_control: bool = False) -> None:
         ansatz.require(amplitudes)
+        self._is_control = is_control
         self.written, self.shifts, self.harmonics = ansatz.written, ansatz.shifts, ansatz.harmonics
         self.size, self.reach, self.amplitudes = ansatz.size, ansatz.reach, amplitudes
         self._angle_count = ansatz.angle_count
@@ -97,7 +102,7 @@ class SteeredAnsatz:
                 f"the circuit cannot prepare the uniform state, where each search starts. {_REMEDY}"
             )
         best = max(roots, key=lambda root: (root.rank, root.conditioning))
-        if best.rank < needed_rank:
+        if best.rank < needed_rank and not self._is_control:
             raise InputError(
                 f"the circuit moves the probabilities in only {best.rank} of {needed_rank} directions. "
                 f"{_REMEDY}"
@@ -128,8 +133,11 @@ class SteeredAnsatz:
 
 
 @lru_cache(maxsize=32)
-def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
-    """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model."""
+def uniform_angles(ansatz: Ansatz, used_qubits: int, iterations: float = math.inf) -> Array:
+    """Angles that bring the ansatz nearest to the uniform state, from simulating it with no model.
+
+    Conjugate gradients maximize the fidelity, from several starts, for at most `iterations` in all.
+    """
     from scipy.optimize import minimize
 
     simulator, mapping, size = Simulator(ansatz.written.circuit), ansatz.written.angles, 2**used_qubits
@@ -142,7 +150,9 @@ def uniform_angles(ansatz: Ansatz, used_qubits: int) -> Array:
     rng, found = np.random.default_rng(0), []
     for _ in range(_UNIFORM_STARTS):
         start = rng.uniform(-np.pi, np.pi, ansatz.angle_count)
-        found.append(minimize(infidelity, start, jac=True, method="CG", options={"maxiter": 200}))
-        if found[-1].fun < 1e-4:
+        options = {"maxiter": min(_UNIFORM_ITERATIONS, iterations)}
+        found.append(minimize(infidelity, start, jac=True, method="CG", options=options))
+        iterations -= found[-1].nit
+        if found[-1].fun < 1e-4 or iterations <= 0:
             break
     return min(found, key=lambda each: each.fun).x

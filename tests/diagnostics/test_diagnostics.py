@@ -155,7 +155,7 @@ def test_the_landscape_of_two_decays():
         (lambda: landscape(SIZR, axes=(0, 12)), "axes: 12 is out of range"),
         (lambda: landscape(SIZR, points=10_000), "points: "),
         (lambda: expressibility(layered_ansatz(2), 3), "has 2 of its own"),
-        (lambda: expressibility("layered", 11), "qubits: 11"),
+        (lambda: expressibility("layered", 15), "qubits: 15"),
         (lambda: gradient_variance(t=1), "Give the scenario"),
         (lambda: gradient_variance(qubits=[]), "each need a number"),
     ],

@@ -13,7 +13,7 @@ from qzombie.hybrid.overlaps.own_cost import OwnCost, require_cost
 from qzombie.hybrid.overlaps.register import Register, pairing_for, register_for
 from qzombie.hybrid.overlaps.residual import TARGET_COST, MeasuredResidual
 from qzombie.hybrid.overlaps.solver import MakeResidual, OverlapSolver
-from qzombie.hybrid.stepwise.formulation import FIRST_ROUND, StepwiseFormulation
+from qzombie.hybrid.stepwise.formulation import FIRST_ROUND, StepwiseFormulation, require_few_qubits
 from qzombie.models.settings import Settings
 
 # An evaluation takes up to 2^qubits circuits, of 2^qubits outcomes each.
@@ -69,6 +69,7 @@ class Overlaps(StepwiseFormulation):
         )
         with located("ansatz"):
             widest = self._ansatz_for(qubits_for(block * compartments))
+            require_few_qubits(widest)
             widest.require(block * compartments)
         self.ansatz = widest.circuit
         self.circuit_set = pairing_for(widest, qubits_for(block * compartments), (0,)).circuit_set

@@ -32,11 +32,21 @@ from qzombie.results.trail import Evaluation
 MAX_STEPS = 100_000
 # A block's matrices hold compartments × steps² numbers.
 MAX_BLOCK_VALUES = 5_000_000
+# Their searches hold matrices over all outcomes.
+_MOST_QUBITS = 10
 FIRST_ROUND = "The cost of the step's first round"
 
 
 def widest_block(problem: Problem) -> int:
     return int((MAX_BLOCK_VALUES / len(problem.names)) ** 0.5)
+
+
+def require_few_qubits(ansatz: Ansatz) -> None:
+    if ansatz.qubits > _MOST_QUBITS:
+        raise InputError(
+            f"{ansatz.qubits} qubits are past the limit of {_MOST_QUBITS} for a cost that takes steps. "
+            "Use a smaller circuit."
+        )
 
 
 class StepwiseFormulation(Formulation):

@@ -11,12 +11,17 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.formulation import Description
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
-from qzombie.hybrid.stepwise.formulation import FIRST_ROUND, StepwiseFormulation, widest_block
+from qzombie.hybrid.stepwise.formulation import (
+    FIRST_ROUND,
+    StepwiseFormulation,
+    require_few_qubits,
+    widest_block,
+)
 from qzombie.hybrid.windowed.decoders import Amplitudes, Decoder
 from qzombie.hybrid.windowed.observables import Observables
 from qzombie.hybrid.windowed.solver import WindowedSolver
 from qzombie.models.settings import Settings
-from qzombie.parts.hybrid import ENCODINGS, OPTIMIZERS
+from qzombie.parts.hybrid import ANSATZES, ENCODINGS, OPTIMIZERS
 
 _CIRCUIT_WORK = "gave candidate states: every state above was decoded from the backend's measurements."
 _CLASSICAL_WORK = (
@@ -37,7 +42,9 @@ class Windowed(StepwiseFormulation):
         qubits = qubits_for(compartments + kind.extra_amplitudes)
         with located("ansatz"):
             ansatz = choose_ansatz(settings.used()["ansatz"], qubits, settings.layers, settings.entanglement)
-            self._decoder = _decoder_for(kind, ansatz, compartments)
+            require_few_qubits(ansatz)
+            recipe = ANSATZES.get(settings.used()["ansatz"])
+            self._decoder = _decoder_for(kind, ansatz, compartments, bool(recipe and recipe.negative_control))
         self._encoding = ENCODINGS[settings.encoding].build()
         self._ansatz, self.ansatz, self.circuit_set = ansatz, ansatz.circuit, self._decoder.circuit_set
         descent_note = self._encoding.descent_note
@@ -65,6 +72,6 @@ by_observables = partial(Windowed, Observables)
 
 
 @lru_cache(maxsize=16)
-def _decoder_for(kind: type[Decoder], ansatz: Ansatz, compartments: int) -> Decoder:
+def _decoder_for(kind: type[Decoder], ansatz: Ansatz, compartments: int, is_control: bool) -> Decoder:
     """Cached, since finding the angles of the uniform state takes a search."""
-    return kind(SteeredAnsatz(ansatz, compartments + kind.extra_amplitudes), compartments)
+    return kind(SteeredAnsatz(ansatz, compartments + kind.extra_amplitudes, is_control), compartments)
