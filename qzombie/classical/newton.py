@@ -17,6 +17,7 @@ quickly, which is the simplified Newton method.
 Source: Deuflhard (2004), "Newton Methods for Nonlinear Problems: Affine Invariance and Adaptive Algorithms".
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -239,7 +240,21 @@ class Newton:
 
 
 def solve_implicit(problem: Problem, settings: Settings, record: Record) -> None:
-    stepper = Stepper(problem, settings.scheme, record)
+    """On the record's mesh if it has one, and then interpolated to the output times."""
+    if record.mesh is None:
+        _march(Stepper(problem, settings.scheme, record), problem, settings)
+        return
+    times = record.mesh.times
+    on_mesh = dataclasses.replace(problem, times=times, step=float(times[1]))
+    at_points = Record(on_mesh)
+    points = list(record.mesh.for_stepper(problem.segments[0]))
+    _march(Stepper(on_mesh, settings.scheme, at_points, points=points), problem, settings)
+    record.initial_jump = at_points.initial_jump
+    states = np.vstack((at_points.initial_jump or problem.initial, at_points.y[1:]))
+    record.extend(record.mesh.interpolate(states, problem.times[1:]))
+
+
+def _march(stepper: Stepper, problem: Problem, settings: Settings) -> None:
     newton = Newton(settings.tolerance, problem.initial)
     while not stepper.finished:
         stepper.advance(newton)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.fractional.problem import Problem
+from qzombie.fractional.whole import WholeMesh
 from qzombie.results.statistics import AdaptiveEffort, HybridEffort
 from qzombie.results.trail import Evaluation, Trail
 
@@ -42,6 +43,8 @@ class Record:
         self.adaptive: AdaptiveEffort | None = None
         self.hybrid: HybridEffort | None = None
         self.trail: Trail | None = None
+        # Of a solver that has a mesh of its own, from which the rows were interpolated.
+        self.mesh: WholeMesh | None = None
         self.notes: list[str] = []
         self.dense: Callable[[Array], Array] | None = None
         # Of the adaptive solver: each step's two ends, and its states at the start and at the stages.

@@ -6,7 +6,7 @@ After each success the block doubles again, up to the size that was asked for.
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -36,9 +36,14 @@ _GRADED_STEP_WORK = 4
 
 
 class Stepper:
-    """Fills `record`, solving up to `block` steps at a time. `width` is the size of the next block."""
+    """Fills `record`, solving up to `block` steps at a time. `width` is the size of the next block.
 
-    def __init__(self, problem: Problem, scheme: str, record: Record, block: int = 1) -> None:
+    `points` take the place of the problem's own mesh.
+    """
+
+    def __init__(
+        self, problem: Problem, scheme: str, record: Record, block: int = 1, points: Sequence[Point] = ()
+    ) -> None:
         self.scheme: Scheme = SCHEMES[scheme].build(
             problem.operator, problem.initial, shortest_step(problem), problem.end
         )
@@ -46,8 +51,8 @@ class Stepper:
         self.halved_blocks = 0
         self._record, self._step = record, problem.step
         self._work_done = 0
-        self._all_work = sum(map(self._work, mesh(problem))) if record.progress else 0
-        self._mesh = mesh(problem)
+        self._all_work = sum(map(self._work, points or mesh(problem))) if record.progress else 0
+        self._mesh = iter(points) if points else mesh(problem)
         self._ahead: deque[Point] = deque(islice(self._mesh, block))
         # The positions and states of the last points since a jump, from which first guesses are made.
         self._recent: deque[tuple[float, Array]] = deque(maxlen=max(3, block + 1))
