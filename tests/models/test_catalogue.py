@@ -59,7 +59,7 @@ def test_each_entry_is_described_and_runs_with_every_operator(name):
 
 def test_list_and_show(cli):
     listing = cli("list").out
-    assert len(catalogue_names()) == 14 and all(name in listing for name in catalogue_names())
+    assert len(catalogue_names()) == 15 and all(name in listing for name in catalogue_names())
     for name in catalogue_names():
         assert cli(f"show {name} --out {name}.toml").status == 0
         assert qzombie.load(f"{name}.toml") == qzombie.load(name)
