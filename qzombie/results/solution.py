@@ -81,9 +81,44 @@ class Solution:
         """After `vqa`: for each time, the angles that its last round ended with. Otherwise None.
 
         The row of t = 0 has those that the run began with. Under `overlaps` the angles prepare the last
-        correction, not the state, and the row of a block that fitted a smaller register ends in NaN.
+        correction, not the state, and the row of a block that fitted a smaller register ends in NaN. Under
+        `trajectory` there is one row, which holds the whole solution.
         """
         return None if self.trail is None else self.trail.angles
+
+    @property
+    def scales(self) -> Array | None:
+        """After the `trajectory` cost: each compartment's s in x = o + s·√(2^n·p). Otherwise None."""
+        return self._by_compartment("scales")
+
+    @property
+    def offsets(self) -> Array | None:
+        """After the `trajectory` cost: each compartment's o in that formula. Otherwise None."""
+        return self._by_compartment("offsets")
+
+    def _by_compartment(self, key: str) -> Array | None:
+        return np.array(list(self.stats[key].values()), dtype=float) if key in self.stats else None
+
+    @property
+    def readout(self) -> DataFrame | None:
+        """After the `trajectory` cost: the decoded readout, indexed by the mesh's times. Otherwise None.
+
+        `y` is interpolated from it. Its row of t = 0 is the state after any initial jump.
+        """
+        if self.trail is None or self.trail.readout is None:
+            return None
+        import pandas
+
+        times, values, _ = self.trail.readout
+        return pandas.DataFrame(values, index=pandas.Index(times, name="t"), columns=list(self.names))
+
+    @property
+    def standard_errors(self) -> Array | None:
+        """After the `trajectory` cost with shots: one for each entry of `y`. Otherwise None.
+
+        They measure shot noise, and not the bias of a device, an ansatz or the mesh.
+        """
+        return self.trail.readout.standard_errors if self.trail and self.trail.readout else None
 
     @property
     def history(self) -> DataFrame | None:

@@ -73,6 +73,34 @@ class StepwiseEffort:
     measured_cost: float | None = None
 
 
+class StageEffort(TypedDict):
+    """One stage of a search for the whole trajectory. `loss` is the last that it measured, if finite."""
+
+    span: float
+    points: int
+    qubits: int
+    angles: int
+    rounds: int
+    circuits: int
+    loss: float | None
+
+
+@dataclass(frozen=True)
+class TrajectoryEffort:
+    """What only the `trajectory` cost has. docs/trajectory.md describes the fields."""
+
+    points: int
+    unknowns: int
+    loss: float | None
+    estimated_error: float | None
+    readout_shots: int | None
+    stages: list[StageEffort]
+    scales: dict[str, float]
+    offsets: dict[str, float]
+    final_angles: list[float] | None
+    circuit_digest: str
+
+
 @dataclass(frozen=True)
 class HybridEffort:
     """What any formulation uses. A field with a default is missing from the runs of release 0.1."""
@@ -88,10 +116,12 @@ class HybridEffort:
     two_qubit_gates: int | None = None
     mitigation_circuits: int = 0
     stepwise: StepwiseEffort | None = None
+    trajectory: TrajectoryEffort | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        values = vars(self) | (vars(self.stepwise) if self.stepwise else {})
-        del values["stepwise"]
+        values = dict(vars(self))
+        for part in filter(None, (values.pop("stepwise"), values.pop("trajectory"))):
+            values |= vars(part)
         return {key: values[key] for key in _KEY_ORDER if key in values} | values
 
 
@@ -102,7 +132,7 @@ _KEY_ORDER = (
     *("rounds", "cost_evaluations", "measured_cost"),
 )
 
-Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort, StepwiseEffort)
+Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort, StepwiseEffort, TrajectoryEffort)
 
 
 @dataclass(frozen=True)
@@ -122,6 +152,10 @@ class Statistics:
     def converged(self) -> bool:
         return self.status == CONVERGED
 
+    @property
+    def trajectory(self) -> TrajectoryEffort | None:
+        return self.hybrid.trajectory if self.hybrid else None
+
     def to_dict(self) -> dict[str, Any]:
         return {
             **{
@@ -138,6 +172,9 @@ class Statistics:
     def from_dict(cls, stats: Mapping[str, Any]) -> Statistics:
         errors: Any = {name: stats[name] for name in Errors.__annotations__ if name in stats}
         hybrid = _effort(HybridEffort, stats)
+        if hybrid:
+            stepwise, trajectory = _effort(StepwiseEffort, stats), _effort(TrajectoryEffort, stats)
+            hybrid = replace(hybrid, stepwise=stepwise, trajectory=trajectory)
         return cls(
             stats["order"],
             stats["method"],
@@ -145,7 +182,7 @@ class Statistics:
             stats["initial_jump"],
             stats["seconds"],
             _effort(AdaptiveEffort, stats),
-            hybrid and replace(hybrid, stepwise=_effort(StepwiseEffort, stats)),
+            hybrid,
             tuple(map(RunWarning.from_text, stats["warnings"])),
             errors,
             stats.get("device"),

@@ -27,12 +27,12 @@ class Evaluation(NamedTuple):
 
     Attributes:
         number: The evaluations so far, with this one.
-        t: The time that is being solved for; in a block, its last.
+        t: The time that is being solved for; in a block, its last. Under `trajectory`, the stage's span.
         round: The search that it belongs to, counted from 1 over the whole run.
         angles: In the order of the circuit's parameters. Where each step of a block has a register of its
             own, there is a row for each.
-        cost: Under `overlaps`, the measured share of the residual that is left. Otherwise, the cost of the
-            decoded state.
+        cost: Under `overlaps`, the measured share of the residual that is left. Under `trajectory`, the
+            loss. Otherwise, the cost of the decoded state.
         shots: The shots since the last call, with any for calibration and mitigation.
         total_shots: The shots so far.
         order: The fractional order of the run.
@@ -55,6 +55,17 @@ class Evaluation(NamedTuple):
     order: float
 
 
+class Readout(NamedTuple):
+    """The final measurement of a whole trajectory, decoded: a row of `values` for each of the `times`.
+
+    Under shots, `standard_errors` has a row for each output time.
+    """
+
+    times: Array
+    values: Array
+    standard_errors: Array | None = None
+
+
 class Trail(NamedTuple):
     """`history` has the `HISTORY_COLUMNS`.
 
@@ -64,6 +75,7 @@ class Trail(NamedTuple):
     circuit: QuantumCircuit
     angles: Array
     history: Array
+    readout: Readout | None = None
 
     def times_of_angles(self, output_times: Array) -> Array:
         """A single row counts as the last time's."""

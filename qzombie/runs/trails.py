@@ -1,4 +1,4 @@
-"""A variational run's circuit, angles and history as files."""
+"""A variational run's circuit, angles, history and readout as files."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from qzombie.circuits.conversion.files import from_qpy, to_qpy
-from qzombie.results.orders import order_label
+from qzombie.results.orders import order_in_full, order_label
 from qzombie.results.solution import Solution
-from qzombie.results.trail import HISTORY_COLUMNS, Trail
+from qzombie.results.trail import HISTORY_COLUMNS, Readout, Trail
 from qzombie.runs.outputs import OutputFolder
 from qzombie.runs.recognition import CIRCUIT_MARK
 
@@ -37,13 +37,32 @@ def write_trails(folder: OutputFolder, solutions: Sequence[Solution]) -> None:
         folder.free_name("angles.csv"), ["order", "t", *map(str, circuit.parameters)], angles()
     )
     folder.write_table(folder.free_name("history.csv"), ["order", *HISTORY_COLUMNS], history())
+    _write_readouts(folder, solutions)
+
+
+def _write_readouts(folder: OutputFolder, solutions: Sequence[Solution]) -> None:
+    values: list[list[Any]] = []
+    errors: list[list[Any]] = []
+    for solution in solutions:
+        readout, label = solution.trail and solution.trail.readout, order_in_full(solution.order)
+        if readout:
+            values += ([label, *row] for row in np.column_stack((readout.times, readout.values)).tolist())
+        if readout and readout.standard_errors is not None:
+            errors += (
+                [label, *row] for row in np.column_stack((solution.t, readout.standard_errors)).tolist()
+            )
+    for name, rows in (("readout.csv", values), ("standard-errors.csv", errors)):
+        if rows:
+            folder.write_table(folder.free_name(name), ["order", "t", *solutions[0].names], rows)
 
 
 def as_arrays(trail: Trail | None) -> dict[str, Any]:
     if trail is None:
         return {}
     packed = np.frombuffer(to_qpy(trail.circuit), dtype=np.uint8)
-    return {"trail.circuit": packed, "trail.angles": trail.angles, "trail.history": trail.history}
+    arrays = {"trail.circuit": packed, "trail.angles": trail.angles, "trail.history": trail.history}
+    readout = trail.readout._asdict() if trail.readout else {}
+    return arrays | {f"readout.{name}": each for name, each in readout.items() if each is not None}
 
 
 def take_from_arrays(arrays: dict[str, Any]) -> Trail | None:
@@ -51,4 +70,6 @@ def take_from_arrays(arrays: dict[str, Any]) -> Trail | None:
     if "trail.circuit" not in arrays:
         return None
     circuit = from_qpy(arrays.pop("trail.circuit").tobytes())
-    return Trail(circuit, arrays.pop("trail.angles"), arrays.pop("trail.history"))
+    stored = [arrays.pop(f"readout.{name}") for name in Readout._fields if f"readout.{name}" in arrays]
+    readout = Readout(*stored) if stored else None
+    return Trail(circuit, arrays.pop("trail.angles"), arrays.pop("trail.history"), readout)
