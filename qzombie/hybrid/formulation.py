@@ -8,7 +8,8 @@ and the checkpoints know a formulation through these classes alone.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qzombie.circuits.ansatz import Ansatz
@@ -19,7 +20,8 @@ from qzombie.fractional.record import Record
 from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.scan import Scan
-from qzombie.results.statistics import StepwiseEffort
+from qzombie.results.statistics import StepwiseEffort, TrajectoryEffort
+from qzombie.results.trail import Readout
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -35,6 +37,10 @@ class Description(NamedTuple):
     scanned_cost: str
     # Closes the caption of the figure of the cost's descent.
     descent_note: str = ""
+    # What to do about an estimate of processor time that is too high.
+    cheaper: str = (
+        "experiments/hardware.toml spends far less, with --cost amplitudes, --block auto and a larger --tol."
+    )
 
 
 class FirstSearch(NamedTuple):
@@ -55,6 +61,12 @@ class Formulation(ABC):
     block = 1
     # Warnings about the chosen parts.
     notes: tuple[str, ...] = ()
+    # What the user would want to know before a long run, and not after it.
+    advice: tuple[str, ...] = ()
+    # The defaults that it took from the backend, as settings that keep them on another.
+    pinned: Mapping[str, Any] = MappingProxyType({})
+    # The output time that the diagnostics scan by default, if not the first.
+    scanned_time: float | None = None
 
     @abstractmethod
     def start(self, meter: Meter, record: Record, block: int) -> VariationalRun:
@@ -112,6 +124,13 @@ class VariationalRun(ABC):
         """How many searches it has run, and how many evaluations they took. None where that is not known."""
 
     def stepwise_effort(self) -> StepwiseEffort | None:
+        return None
+
+    def trajectory_effort(self) -> TrajectoryEffort | None:
+        return None
+
+    def readout(self) -> Readout | None:
+        """Where the result is one measurement, on a mesh of its own."""
         return None
 
     def require_converged(self) -> None:  # noqa: B027

@@ -28,6 +28,10 @@ class Logbook:
         self._kept = self._entries = self._number = self._round = self._shots = 0
         self._stride = 1
 
+    @property
+    def evaluations(self) -> int:
+        return self._number
+
     def open_round(self, t: float) -> None:
         self._t, self._round = float(t), self._round + 1
 

@@ -18,11 +18,15 @@ from qzombie.common.errors import SolverError, shown
 class Meter:
     # Of the circuits, those that were run only to mitigate errors.
     mitigation_circuits = 0
+    # How many copies of a circuit a device runs side by side, each with noise of its own.
+    copies = 1
 
     def __init__(self, backend: Backend, shots: int | None, rng: np.random.Generator) -> None:
         self.backend, self.rng = backend, rng
         self.shots: int | None = shots or getattr(backend, "default_shots", None)
         self.circuits = self.jobs = 0
+        # What circuits that were measured `at_shots` took beyond the usual number.
+        self._further_shots = 0
         self.last_job: tuple[CircuitSet, Array, Array] | None = None
         self._count_jobs = getattr(backend, "jobs_for", None)
         self._in_one_job = set_measurer(backend)
@@ -33,7 +37,7 @@ class Meter:
 
     @property
     def total_shots(self) -> int:
-        return self.circuits * (self.shots or 0)
+        return self.circuits * (self.shots or 0) + self._further_shots
 
     def measure(self, circuit_set: CircuitSet, angles: Array) -> Array:
         """Rows × circuits × outcomes: in one job, or in one for each circuit on a user's own backend."""
@@ -58,6 +62,17 @@ class Meter:
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["random"]
         self.circuits, self.jobs = state["counts"]
+
+    @contextmanager
+    def at_shots(self, shots: int | None) -> Iterator[None]:
+        """For a run's last measurement, with other shots. The `state` of a checkpoint leaves these out."""
+        usual, before = self.shots, self.circuits
+        self.shots = shots
+        try:
+            yield
+        finally:
+            self.shots = usual
+            self._further_shots += (self.circuits - before) * ((shots or 0) - (usual or 0))
 
     @contextmanager
     def aside(self) -> Iterator[np.random.Generator]:

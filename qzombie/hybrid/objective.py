@@ -83,6 +83,26 @@ class PeriodicObjective(Objective):
         """The cost that each point would have with its row of values. Nothing is measured or kept."""
 
 
+class LeastSquaresObjective(Objective):
+    """One whose cost is a sum of squared residuals, with a Jacobian that can be measured."""
+
+    opening_cost: float
+    best_cost: float
+
+    @abstractmethod
+    def gauss_newton_move(self, variables: Array | None) -> Array:
+        """The move that the linearized residuals ask for. None stands for the start of a zoomed search."""
+
+    @property
+    def zoomed(self) -> bool:
+        """Whether the Jacobian at the start is known, and the first gain hands over to a new search."""
+        return False
+
+    @property
+    def improved(self) -> bool:
+        return self.best_cost < self.opening_cost
+
+
 class Optimizer(Protocol):
     """Anything with a `minimize` method. It needs no stopping rule, since the objective ends the search.
 

@@ -25,7 +25,9 @@ def solve_vqa(problem: Problem, settings: Settings, record: Record) -> None:
         try:
             _advance_to_end(run, record.checkpoint)
         finally:
-            record.trail = Trail(run.ansatz.circuit.copy(), run.angles(), run.logbook.history())
+            record.trail = Trail(
+                run.ansatz.circuit.copy(), run.angles(), run.logbook.history(), run.readout()
+            )
             record.hybrid = _effort(run, meter, reviewed)
     run.require_converged()
 
@@ -61,4 +63,5 @@ def _effort(run: VariationalRun, meter: Meter, reviewed: Review) -> HybridEffort
         two_qubit_gates=reviewed.two_qubit_gates,
         mitigation_circuits=meter.mitigation_circuits,
         stepwise=run.stepwise_effort(),
+        trajectory=run.trajectory_effort(),
     )

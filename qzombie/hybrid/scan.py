@@ -19,19 +19,22 @@ _NUDGE = 1e-3
 class Scan(NamedTuple):
     """`measure` takes rows of gate angles to rows of expectation values, and `costs` takes those to costs.
 
-    `start` is where a search would begin.
+    `start` is where a search would begin. A cost that has an `exact_gradient` needs no differences.
     """
 
     ansatz: Ansatz
     start: Array
     measure: Callable[[Array], Array]
     costs: Callable[[Array], Array]
+    exact_gradient: Callable[[Array], Array] | None = None
 
     def at(self, rows: Array) -> Array:
         return self.costs(self.measure(self.ansatz.written.angles(rows)))
 
     def gradient(self, row: Array) -> Array:
         """By the parameter-shift rule, in one job."""
+        if self.exact_gradient:
+            return self.exact_gradient(row)
         mapping, shifts = self.ansatz.written.angles, self.ansatz.shifts
         measured = self.measure(shifts.with_shifts(mapping(row[None])))
         return shifts.derivatives(measured) @ cost_gradient(self.costs, measured[0]) @ mapping.jacobian(row)

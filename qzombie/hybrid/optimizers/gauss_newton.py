@@ -1,14 +1,14 @@
 """The Gauss-Newton method with backtracking, for the costs that are sums of squared residuals.
 
 A move is the shortest that zeroes the linearized residual. It is tried whole, and then cut to 0.4 and to 0.1.
+Given the `trajectory` cost as a whole, it takes the steps of `trajectory/levenberg_marquardt.py` instead.
 """
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from qzombie.hybrid.objective import Objective
-from qzombie.hybrid.windowed.objective import WindowObjective
+from qzombie.hybrid.objective import LeastSquaresObjective, Objective
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class GaussNewton:
         return max(2.0, min(math.sqrt(0.1 * amplitudes / noise), 0.15 / noise))
 
     def minimize(self, objective: Objective) -> None:
-        assert isinstance(objective, WindowObjective), "Gauss-Newton needs each compartment's residual"
+        assert isinstance(objective, LeastSquaresObjective), "Gauss-Newton needs each compartment's residual"
         point = objective.start
         while True:
             move = objective.gauss_newton_move(None if objective.zoomed else point)

@@ -19,7 +19,7 @@ from qzombie.common.compiled import compiled
 from qzombie.fractional.equation import StepEquation, fill_residual
 from qzombie.hybrid.logbook import Log
 from qzombie.hybrid.meter import Meter
-from qzombie.hybrid.objective import Finished, PeriodicObjective, finite
+from qzombie.hybrid.objective import Finished, LeastSquaresObjective, PeriodicObjective, finite
 from qzombie.hybrid.stepwise.tolerance import digits_missing
 from qzombie.hybrid.windowed.decoders import Decoder, Response
 from qzombie.hybrid.windowed.encodings import Window
@@ -48,7 +48,7 @@ class Decoded(NamedTuple):
     variables: Array
 
 
-class WindowObjective(PeriodicObjective):
+class WindowObjective(PeriodicObjective, LeastSquaresObjective):
     """Keeps the `best` state decoded so far. `trace`, if given, collects every state's errors."""
 
     def __init__(
