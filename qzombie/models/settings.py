@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from qzombie.common import values
-from qzombie.common.errors import located, unknown
+from qzombie.common.errors import InputError, located, unknown
 from qzombie.parts.backends import BACKENDS, backend_forms, backend_name
 from qzombie.parts.hybrid import (
     ANSATZES,
@@ -24,6 +24,9 @@ from qzombie.parts.operators import SCHEMES
 from qzombie.parts.table import PartTable
 
 SOLVER, HYBRID, IBM = "solver", "hybrid algorithm", "IBM devices"
+MOST_SHOTS = 10_000_000
+# The scheme's matrix holds points² numbers.
+FEWEST_POINTS, MOST_POINTS = 4, 4096
 
 
 class Flag(NamedTuple):
@@ -78,6 +81,14 @@ def _block(value: object) -> int | str:
     return values.whole(value, 1, 100_000)
 
 
+def _points(value: object) -> int:
+    points = values.whole(value, FEWEST_POINTS, MOST_POINTS)
+    below = 1 << (points.bit_length() - 1)
+    if points != below:
+        raise InputError(f"{points} is no power of two, so it fills no register. Use {below} or {2 * below}.")
+    return points
+
+
 def _default_tolerances() -> list[str]:
     return [f"{method.name} {method.tolerance:g}" for method in METHODS if method.tolerance]
 
@@ -99,7 +110,7 @@ class Settings:
         ),
     )
     backend: Any = _setting("aer", Flag(HYBRID, _part, "B", "{}", backend_forms))
-    shots: int | None = _count(HYBRID, None, 1, 10_000_000, "shots a circuit (default: exact probabilities)")
+    shots: int | None = _count(HYBRID, None, 1, MOST_SHOTS, "shots a circuit (default: exact probabilities)")
     seed: int = _count(SOLVER, 0, 0, 2**53 - 1, "seed of all sampling")
     block: int | str = _setting(
         1,
@@ -168,6 +179,20 @@ class Settings:
     ibm_copies: int | None = _count(
         IBM, None, 1, 1000, "most copies of a circuit side by side on the chip (default: all that fit well)"
     )
+    points: int | None = _setting(
+        None,
+        Flag(
+            HYBRID, _points, "N", "times in the trajectory cost's register (default: 512, or 8 under shots)"
+        ),
+    )
+    readout_shots: int | None = _count(
+        HYBRID, None, 1, MOST_SHOTS, "shots of its final readout (default: 256 times --shots)"
+    )
+    max_rounds: int | None = _count(
+        HYBRID, None, 0, 1_000_000, "its rounds in each stage, even if they stall; 0 only reads out"
+    )
+    # `from` is a word of Python's own.
+    from_: Any = _setting(None, Flag(HYBRID, _part, "FOLDER", "start it at the angles of that earlier run"))
 
     @property
     def chosen_method(self) -> Method:
@@ -229,7 +254,7 @@ class Settings:
         """How the chosen parts are broken on purpose, if any is."""
         used = self.used()
         backend, optimizer = backend_name(used.get("backend")), OPTIMIZERS.get(used.get("optimizer"))
-        parts = (backend and backend.kind, optimizer)
+        parts = (backend and backend.kind, optimizer, ANSATZES.get(used.get("ansatz")))
         return [part.negative_control for part in parts if part and part.negative_control]
 
     def for_backend(self) -> dict[str, Any]:
@@ -241,6 +266,16 @@ class Settings:
 SETTINGS: dict[str, Flag] = {setting.name: setting.metadata["flag"] for setting in fields(Settings)}
 
 
+def flag_of(name: str) -> str:
+    """A setting or keyword as it is typed on the command line."""
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+def setting_of(key: str) -> str:
+    """A key of a file, or a keyword, as the setting that it names."""
+    return f"{key}_" if f"{key}_" in SETTINGS else key
+
+
 def without_effect(unread: Mapping[str, str]) -> list[str]:
     return [f"{name} has no effect with {part}." for name, part in unread.items()]
 
@@ -248,7 +283,8 @@ def without_effect(unread: Mapping[str, str]) -> list[str]:
 def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` with each value checked and converted. None stays, and means the default."""
     result = {}
-    for name, value in given.items():
+    for key, value in given.items():
+        name = setting_of(key)
         if name not in SETTINGS:
             raise unknown("setting", name, [*SETTINGS, "operator", "order", "set", "end", "step"])
         with located(name):

@@ -26,13 +26,15 @@ class CostKind(NamedTuple):
 class Recipe(NamedTuple):
     """`build` makes the part, and takes the named `settings` as keywords. An ansatz gets its qubits too.
 
-    A `negative_control` is broken on purpose, and says how.
+    A `negative_control` is broken on purpose, and says how. An ansatz has `uniform` if a further qubit only
+    appends angles: from their number, that gives the angles of the uniform state.
     """
 
     name: str
     build: Callable[..., Any]
     settings: tuple[str, ...] = ()
     negative_control: str | None = None
+    uniform: Callable[..., Any] | None = None
 
 
 class Mitigation(NamedTuple):
@@ -62,6 +64,13 @@ COSTS = PartTable(
         block_ansatz="real",
         block_optimizer="rotosolve",
         auto_block=1,  # A wider register is never the cheaper way.
+    ),
+    CostKind(
+        "trajectory",
+        Deferred("hybrid.trajectory.formulation:Trajectory"),
+        ("points", "readout_shots", "max_rounds", "from_"),
+        ansatz="chain",
+        optimizer="gauss-newton",
     ),
 )
 
@@ -105,7 +114,23 @@ ANSATZES = PartTable(
     "ansatz",
     Recipe("layered", Deferred("circuits.ansatz:layered_ansatz"), ("layers", "entanglement")),
     Recipe("real", Deferred("circuits.ansatz:real_ansatz"), ("layers", "entanglement")),
-    Recipe("tree", Deferred("circuits.preparation:tree_ansatz")),
+    Recipe(
+        "tree",
+        Deferred("circuits.preparation:tree_ansatz"),
+        uniform=Deferred("circuits.preparation:uniform_tree_angles"),
+    ),
+    Recipe(
+        "chain",
+        Deferred("circuits.chain:chain_ansatz"),
+        ("layers",),
+        uniform=Deferred("circuits.chain:uniform_chain_angles"),
+    ),
+    Recipe(
+        "product",
+        Deferred("circuits.chain:product_ansatz"),
+        negative_control="The ansatz has no entangling gate.",
+        uniform=Deferred("circuits.chain:uniform_chain_angles"),
+    ),
 )
 
 MITIGATIONS = PartTable(
