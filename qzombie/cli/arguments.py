@@ -15,7 +15,7 @@ from qzombie.common.errors import InputError, located, shown
 from qzombie.expressions.parser import split_names
 from qzombie.models.loading import load_with_changes
 from qzombie.models.scenario import Scenario
-from qzombie.models.settings import SETTINGS
+from qzombie.models.settings import SETTINGS, flag_of
 
 
 def pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
@@ -83,7 +83,7 @@ def one_order_from(args: Namespace) -> Scenario:
 @contextmanager
 def as_flags(*keywords: str, **renamed: str) -> Iterator[None]:
     """An error whose place is one of these keywords names its flag instead."""
-    flags = {name: name.replace("_", "-") for name in keywords} | renamed
+    flags = {name: flag_of(name).removeprefix("--") for name in keywords} | renamed
     try:
         yield
     except InputError as error:

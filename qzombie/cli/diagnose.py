@@ -41,7 +41,7 @@ def execute(args: Namespace) -> int:
     axes, qubits, depths = (_numbers(flag, getattr(args, flag)) for flag in ("angles", "qubits", "depths"))
     with as_flags(**_FLAGS):
         found = diagnose(
-            scenario, args.at, axes, args.points, qubits or QUBITS, depths or DEPTHS, args.samples
+            scenario, args.at, axes, args.landscape_points, qubits or QUBITS, depths or DEPTHS, args.samples
         )
     with folder.claimed():
         folder.remove(folder.results())

@@ -39,9 +39,10 @@ class Estimate(NamedTuple):
 
 def estimate(scenario: Scenario, device: Any, cap: float) -> Estimate:
     """On an IBM backend's device; or of the least busy ones, the first that fits or else the cheapest."""
-    from qzombie.runs.rehearsal import rehearse
+    from qzombie.runs.rehearsal import DepolarizedBackend, rehearse
 
-    formulation = formulation_of(scenario)
+    # A device has shots, on which a cost's defaults may depend.
+    formulation = formulation_of(scenario.replace(backend=DepolarizedBackend(0.0)))
     if device is None:
         return Estimate(formulation, None, rehearse(scenario), cap, f"--max-qpu-seconds {cap:g}")
     quota = device.account and device.account.quota_left()
@@ -97,10 +98,10 @@ def show(found: Estimate) -> bool:
     if not found.fits:
         note(
             f"warning: that is above {found.limit_name}, where the run would stop. "
-            "experiments/hardware.toml spends far less, with --cost amplitudes, --block auto and a "
-            "larger --tol."
+            + found.formulation.description.cheaper
         )
     failed = [run.statistics for run in found.runs if not run.statistics.converged]
     for run in failed:
-        note(f"failed: the rehearsal of order {run_label(run)} stopped early: {run.status}")
+        ending = "did not converge" if run.trajectory else "stopped early"
+        note(f"failed: the rehearsal of order {run_label(run)} {ending}: {run.status}")
     return not failed

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import qzombie
 from qzombie.common.errors import unknown
-from qzombie.models.settings import HYBRID, IBM, SETTINGS, SOLVER, Settings
+from qzombie.models.settings import HYBRID, IBM, SETTINGS, SOLVER, Settings, flag_of
 from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
 
 _RANGE = "NAME=LOW:HIGH[:COUNT]"
@@ -105,14 +105,15 @@ def _add_output_arguments(command: Any, report: bool = True) -> Any:
     return group
 
 
-def _add_setting(group: Any, name: str) -> None:
-    flag, option, default = SETTINGS[name], f"--{name.replace('_', '-')}", getattr(Settings, name)
+def _add_setting(group: Any, name: str, option: str | None = None) -> None:
+    flag, option, default = SETTINGS[name], option or flag_of(name), getattr(Settings, name)
     about = flag.about.format(", ".join(flag.choices()))
     if default is False:
         group.add_argument(option, action="store_true", default=None, help=about)
     else:
         group.add_argument(
             option,
+            dest=name,
             action="append" if flag.repeats else "store",
             metavar=flag.metavar.format("|".join(flag.choices())),
             help=about if default is None else f"{about} (default: {default})",
@@ -139,12 +140,20 @@ def _add_diagnose(command: Any) -> None:
     _add_scenario_arguments(command)
     group = command.add_argument_group(HYBRID)
     for name, flag in SETTINGS.items():
-        if (flag.group == HYBRID and name != "keep_going") or name in ("scheme", "tol", "seed"):
-            _add_setting(group, name)
+        is_of_whole_runs = name in ("keep_going", "readout_shots", "max_rounds")
+        if (flag.group == HYBRID and not is_of_whole_runs) or name in ("scheme", "tol", "seed"):
+            # Here --points is the landscape's.
+            _add_setting(group, name, "--mesh-points" if name == "points" else None)
     group = command.add_argument_group("diagnostics")
     group.add_argument("--at", metavar="T", help="the output time whose step is scanned (default: the first)")
     group.add_argument("--angles", metavar="I,J", help="the landscape's two angles, counted from 0")
-    group.add_argument("--points", default="25", metavar="N", help="its points along each (default: 25)")
+    group.add_argument(
+        "--points",
+        dest="landscape_points",
+        default="25",
+        metavar="N",
+        help="its points along each (default: 25)",
+    )
     group.add_argument("--qubits", metavar="N,N...", help="for the gradient variance (default: 2,3,4,5,6)")
     group.add_argument("--depths", metavar="N,N...", help="its layers (default: 1,2,4,8)")
     group.add_argument("--samples", default="200", metavar="N", help="its random points (default: 200)")

@@ -11,7 +11,7 @@ from qzombie.cli.arguments import given_settings, scenario_from, worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
-from qzombie.models.settings import without_effect
+from qzombie.models.settings import flag_of, without_effect
 from qzombie.report.tables import Table, peaks_table, run_label, runs_table, sorted_warnings
 from qzombie.results.families import has_strata
 from qzombie.results.orders import order_label
@@ -19,7 +19,7 @@ from qzombie.results.statistics import Concern, Statistics
 from qzombie.runs.folder import RunFolder
 from qzombie.runs.outputs import default_folder
 from qzombie.runs.runner import run_orders
-from qzombie.solving.running import checked_problem
+from qzombie.solving.running import checked_problem, formulation_of
 
 
 def execute(args: Namespace) -> int:
@@ -38,7 +38,7 @@ def execute(args: Namespace) -> int:
     for order in scenario.orders:
         checked_problem(scenario, order)
     unread = scenario.settings.unread(given_settings(args))
-    for text in without_effect({f"--{name.replace('_', '-')}": part for name, part in unread.items()}):
+    for text in without_effect({flag_of(name): part for name, part in unread.items()}):
         note(f"warning: {text}")
     if args.dry_run:
         return spending.dry_run(scenario)
@@ -56,6 +56,9 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
         note("note: an SBML file has no time step, so it is a hundredth of the end. Set it with --step.")
     for control in scenario.settings.negative_controls():
         note(f"note: this run is a control. {control}")
+    if scenario.settings.chosen_method.uses_circuits:
+        for text in formulation_of(scenario).advice:
+            note(f"note: {text}")
     try:
         with progress_bars([f"order {order_label(order)}" for order in scenario.orders]) as progress:
             solutions = run_orders(folder, workers, progress, device)
@@ -105,6 +108,10 @@ def _summarize(
     failed = [run for run in runs if not run.converged]
     for run in failed:
         note(f"failed: order {run_label(run)}: {run.status}")
-    kept = "The steps before the failure are in" if failed else "Results are in"
+    kept = (
+        "The steps before the failure are in"
+        if any(not run.trajectory for run in failed)
+        else "Results are in"
+    )
     say(f"{kept} {path}" + (f". Open {path / 'report.html'}" if (path / "report.html").exists() else ""))
     return 1 if failed else 0

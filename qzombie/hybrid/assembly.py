@@ -14,7 +14,7 @@ from qzombie.fractional.problem import Problem
 from qzombie.hybrid.formulation import Formulation
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.optimizers.choose import get_optimizer
-from qzombie.models.settings import Settings, without_effect
+from qzombie.models.settings import Settings, flag_of, without_effect
 from qzombie.parts.hybrid import MITIGATIONS
 
 # Eight qubits. Each further one doubles the angles, and takes several times as long just to set up.
@@ -33,7 +33,7 @@ def formulate(problem: Problem, settings: Settings) -> Formulation:
     optimizer = get_optimizer(settings.used()["optimizer"])
     formulation = settings.chosen_cost.build(problem, settings, optimizer)
     unread = unread_by_parts(settings, formulation.ansatz.num_qubits)
-    formulation.notes = (*without_effect(unread), *getattr(optimizer, "notes", ()))
+    formulation.notes = (*formulation.notes, *without_effect(unread), *getattr(optimizer, "notes", ()))
     return formulation
 
 
@@ -42,7 +42,7 @@ def open_meter(problem: Problem, settings: Settings, formulation: Formulation) -
     # Each order has its own stream, so it does not matter which others run, or where.
     rng = np.random.default_rng([settings.seed, *struct.pack(">d", problem.operator.order)])
     backend: Any = get_backend(settings.backend, **settings.for_backend())
-    shots, block = settings.shots, formulation.block
+    shots, block, copies = settings.shots, formulation.block, 1
     if hasattr(type(backend), "size_jobs"):
         request = JobRequest(
             formulation.circuit_set,
@@ -51,9 +51,11 @@ def open_meter(problem: Problem, settings: Settings, formulation: Formulation) -
             settings.block == "auto",
             bool(settings.mitigation),
         )
-        shots, block, _ = backend.size_jobs(request)
+        shots, block, copies = backend.size_jobs(request)
     if not settings.mitigation:
-        return Meter(backend, shots, rng), block
+        meter = Meter(backend, shots, rng)
+        meter.copies = copies
+        return meter, block
     from qzombie.hybrid.mitigation.meter import MitigatingMeter
 
     return MitigatingMeter(backend, shots, rng, MITIGATIONS[settings.mitigation]), block
@@ -73,6 +75,6 @@ def unread_by_parts(settings: Settings, qubits: int) -> dict[str, str]:
 def _refuse_other_costs_settings(settings: Settings) -> None:
     for name, cost in settings.of_other_costs().items():
         raise InputError(
-            f"--{name.replace('_', '-')} {getattr(settings, name)} has no meaning under "
+            f"{flag_of(name)} {getattr(settings, name)} has no meaning under "
             f"--cost {settings.chosen_cost.name}. Leave it out, or use --cost {cost}."
         )

@@ -48,7 +48,7 @@ _KEYED_TABLES = {
     "grid": GRID_KEYS,
     "analysis": ("infected",),
     "output": ("columns",),
-    "solver": (*SETTINGS, "operator", "order", "normalization", "end", "step", "set"),
+    "solver": (*SETTINGS, "from", "operator", "order", "normalization", "end", "step", "set"),
 }
 
 _Checked = TypeVar("_Checked")
@@ -198,7 +198,11 @@ def _standard_tables(content: Mapping[str, Any], folder: Path) -> dict[str, Any]
         for key in _KEYED_TABLES[section]:
             if key in solver:
                 tables.setdefault(section, {})[key] = solver.pop(key)
-    # An ansatz's file is found from the folder of the scenario that names it.
+    # An earlier run and an ansatz's file are found from the folder of the scenario that names them.
+    if "from" in solver:
+        solver["from_"] = solver.pop("from")
+    if isinstance(solver.get("from_"), str):
+        solver["from_"] = str(folder / solver["from_"])
     ansatz = solver.get("ansatz")
     if isinstance(ansatz, str) and Path(ansatz).suffix:
         solver["ansatz"] = str(folder / ansatz)

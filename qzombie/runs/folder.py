@@ -43,6 +43,13 @@ def ansatz_digest(scenario: Scenario) -> str | None:
     return hashlib.sha256(read_bytes(Path(str(ansatz)))).hexdigest() if is_file else None
 
 
+def earlier_run_digest(scenario: Scenario) -> str | None:
+    """The hash of the run.json that --from names, if there is one."""
+    earlier = scenario.settings.used().get("from_")
+    manifest = Path(earlier) / "run.json" if isinstance(earlier, str) else None
+    return hashlib.sha256(read_bytes(manifest)).hexdigest() if manifest and manifest.is_file() else None
+
+
 def trajectory_lines(solutions: Sequence[Solution], scenario: Scenario) -> Iterator[str]:
     # A name such as Z[3,4] needs quotes. None holds a quote, or starts like a spreadsheet's formula.
     names = (f'"{name}"' if "," in name else name for name in scenario.columns or scenario.names)
@@ -76,6 +83,7 @@ class RunFolder(OutputFolder):
             self.require_free(["run.json", "trajectory.csv", *checkpoints, *["report.html"] * report])
         if not stored:
             self._refuse_own_ansatz()
+            self._refuse_own_start()
         if not (stored or overwrite):
             self.refuse_overwrite("--resume to continue it or --overwrite to replace it")
         return stored
@@ -88,6 +96,13 @@ class RunFolder(OutputFolder):
             raise InputError(
                 f"the ansatz {file.name} is a result in {self.path}, which this run would replace. "
                 "Choose another --out."
+            )
+
+    def _refuse_own_start(self) -> None:
+        earlier = self.scenario.settings.used().get("from_")
+        if isinstance(earlier, str) and Path(earlier).resolve() == self.path.resolve():
+            raise InputError(
+                f"--from {earlier} is the run that this one would replace. Choose another --out."
             )
 
     def start(self) -> None:

@@ -31,16 +31,18 @@ class Check(NamedTuple):
     warnings: list[RunWarning]
 
 
-def check_against_references(problem: Problem, settings: Settings, y: Array) -> Check:
-    """Run the references that apply to the method, and measure `y` against them."""
+def check_against_references(problem: Problem, settings: Settings, result: Record) -> Check:
+    """Run the references that apply to the method, and measure the result against them."""
     from qzombie.fractional.record import Record
 
-    method, check = settings.chosen_method, Check({}, {}, [])
+    method, check, y = settings.chosen_method, Check({}, {}, []), result.y
     if method.is_reference:
         return check
     for name in filter(None, (method.solver_reference, REFERENCE)):
         tol = _REFERENCE_TOLERANCE if METHODS[name].is_reference else None
         record = Record(problem)
+        if name == method.solver_reference:
+            record.mesh = result.mesh
         status, _ = run_method(problem, Settings(method=name, scheme=settings.scheme, tol=tol), record)
         doubts = [status] if record.count < len(y) else record.notes
         if doubts:
@@ -56,7 +58,11 @@ def check_against_references(problem: Problem, settings: Settings, y: Array) -> 
     total = check.errors["error"]
     if total is not None and total > _LARGE_ERROR:
         is_coarse = (check.errors.get("solver_error") or 0) < total / 2
-        remedy = f"Use a smaller --step, or --method {REFERENCE}." if is_coarse else "Use a smaller --tol."
+        finer = "more --points" if result.mesh else "a smaller --step"
+        closer = (
+            "That is the circuit's error: see docs/trajectory.md." if result.mesh else "Use a smaller --tol."
+        )
+        remedy = f"Use {finer}, or --method {REFERENCE}." if is_coarse else closer
         where = _worst_stratum(problem, y, check.references[REFERENCE])
         check.warnings.append(
             RunWarning(Concern.INACCURATE, f" {total:.0%} of a compartment's peak{where}. {remedy}")

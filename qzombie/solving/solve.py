@@ -72,6 +72,10 @@ def solve(
     ibm_mode: str | None = _KEEP,
     ibm_options: Mapping[str, Any] | None = _KEEP,
     ibm_copies: int | None = _KEEP,
+    points: int | None = _KEEP,
+    readout_shots: int | None = _KEEP,
+    max_rounds: int | None = _KEEP,
+    from_: str | PathLike[str] | Solution | None = _KEEP,
     check: bool = True,
     progress: Progress | None = None,
     callback: Callback | None = None,
@@ -80,7 +84,7 @@ def solve(
     """Solve a scenario at one order, and check the result against the classical references.
 
     The keywords are the flags of `qzombie run`. One that is left out keeps the scenario's value. For the
-    solver's settings, from `method` to `ibm_copies`, None drops the scenario's value for the default.
+    solver's settings, from `method` to `from_`, None drops the scenario's value for the default.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
@@ -94,15 +98,16 @@ def solve(
         scheme: The discretization of `vqa` and `implicit`: `"trapezoid"` or `"l1"`.
         tol: The tolerance, relative to each compartment's size.
         seed: The seed of all sampling.
-        cost: What the circuits measure. Under `"overlaps"` they measure the residual itself; under
-            `"amplitudes"` and `"observables"`, candidate states. Or a `Cost` of your own.
+        cost: What the circuits measure. Under `"trajectory"`, the whole solution in one state. The others
+            take steps: `"overlaps"` measures a step's residual, and `"amplitudes"` and `"observables"`
+            candidate states. Or a `Cost` of your own.
         backend: A name such as `"native"` or `"aer:fake_fez"`, or an object that `get_backend` takes.
         shots: Shots a circuit. By default the probabilities are exact, where the backend has them.
         optimizer: A name, an `Optimizer`, or an optimizer from `qiskit_algorithms` or PennyLane.
         ansatz: A name; an OpenQASM or QPY file; a parametrized circuit, or a function from a number of
             qubits to one; or a PennyLane template, function or QNode.
-        layers: The depth of the `layered` and `real` ansatzes, and of code that takes one.
-        entanglement: The CNOTs of those two: `"linear"`, `"ring"` or `"full"`.
+        layers: The depth of the `layered`, `real` and `chain` ansatzes, and of code that takes one.
+        entanglement: The CNOTs of the first two: `"linear"`, `"ring"` or `"full"`.
         encoding: How amplitudes become a state: `"zoom"` or `"plain"`.
         first_angles: Where a round of `"overlaps"` starts: `"last"`, `"uniform"` or `"random"`.
         block: How many steps to solve together, `"all"`, or `"auto"` for as many as suit the device.
@@ -114,6 +119,10 @@ def solve(
         ibm_mode: Runtime's execution mode: `"job"`, `"batch"` or `"session"`.
         ibm_options: Options of Runtime's Sampler.
         ibm_copies: The most copies of a circuit to run side by side on an IBM device.
+        points: The times that the register of `"trajectory"` holds: a power of two.
+        readout_shots: The shots of its final readout.
+        max_rounds: Its rounds in each stage, even if they stall. With 0 it only reads out.
+        from_: An earlier run of that cost, as its folder or its `Solution`, whose angles are the start.
         check: Whether to run the references, whose errors then enter `stats`.
         progress: Called with the share of the run that is done.
         callback: Called with an `Evaluation` for each evaluation of the cost. What it raises ends the run.
@@ -124,7 +133,8 @@ def solve(
 
     Raises:
         InputError: The scenario or a keyword is wrong, or the parts do not fit together.
-        SolverError: The solver failed. The error's `solution` holds the steps before that.
+        SolverError: The solver failed. The error's `solution` holds the steps before that, or the
+            trajectory that missed its tolerance.
 
     Examples:
         >>> import qzombie
@@ -243,7 +253,7 @@ def attempt(
     settings, problem = scenario.settings, checked_problem(scenario, order)
     record = Record(problem, progress, checkpoint, callback)
     status, seconds = run_method(problem, settings, record)
-    checked = check_against_references(problem, settings, record.y) if check else Check({}, {}, [])
+    checked = check_against_references(problem, settings, record) if check else Check({}, {}, [])
     statistics = Statistics(
         order=scenario.order_value(order),
         method=settings.method,

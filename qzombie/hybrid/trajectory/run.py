@@ -1,0 +1,205 @@
+"""A run of the `trajectory` cost: round after round through the stages, and then one readout."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qzombie.circuits.ansatz import Ansatz
+from qzombie.common.arrays import Array, all_finite
+from qzombie.common.errors import SolverError
+from qzombie.fractional.record import Record
+from qzombie.hybrid.formulation import VariationalRun
+from qzombie.hybrid.logbook import Logbook
+from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.trajectory import verdict
+from qzombie.hybrid.trajectory.decoding import Decoder, Encoded
+from qzombie.hybrid.trajectory.plan import Plan
+from qzombie.hybrid.trajectory.search import Progress, Round
+from qzombie.results.statistics import StageEffort, TrajectoryEffort
+from qzombie.results.trail import Readout
+
+# The rounds that the reported progress expects of a stage, after which it is at 1 − 1/e of that stage.
+_TYPICAL_ROUNDS = 60
+
+
+class TrajectoryRun(VariationalRun):
+    def __init__(self, plan: Plan, meter: Meter, record: Record) -> None:
+        self._plan, self._meter, self._record = plan, meter, record
+        self.logbook = Logbook(meter, plan.problem.operator.order)
+        self._stages: list[StageEffort] = []
+        self._is_searching = plan.max_rounds != 0
+        self._readout: Readout | None = None
+        self._loss: float | None = None
+        self._estimated_error: float | None = None
+        self._failure: str | None = None
+        self._open(*plan.first_stage())
+        self._before_readout = self.snapshot()
+
+    def _open(self, points: int, span: float, start: Encoded) -> None:
+        self._start, decoder = start, Decoder(start, points, self._plan.is_lifted)
+        self._stage = self._plan.stage(decoder, span, self._meter, self.logbook)
+        self._progress = Progress(self._stage.decoder.start)
+
+    @property
+    def ansatz(self) -> Ansatz:
+        return self._stage.register.ansatz
+
+    @property
+    def finished(self) -> bool:
+        return self._readout is not None
+
+    def advance(self) -> None:
+        mesh = self._stage.equation.mesh
+        self.logbook.open_round(mesh.span)
+        if not self._is_searching:
+            self._before_readout = self.snapshot()
+            self._read_out()
+            return
+        aim = self._plan.aim(mesh)
+        found = self._plan.search.round(self._stage, self._progress, aim)
+        if found.ends_stage:
+            self._close(found)
+            self._is_searching = not aim.is_last
+            if self._is_searching:
+                self._open(*self._plan.next_stage(mesh, found.x, self._encoded))
+        if self._record.progress:
+            self._record.progress(self._share_done())
+
+    @property
+    def _encoded(self) -> Encoded:
+        return self._stage.decoder.encoded(self._progress.variables)
+
+    def _close(self, last: Round) -> None:
+        mesh = self._stage.equation.mesh
+        self._stages.append(
+            StageEffort(
+                span=mesh.span,
+                points=mesh.points,
+                qubits=self.ansatz.qubits,
+                angles=self.ansatz.angle_count,
+                rounds=len(self._progress.losses),
+                circuits=self._meter.circuits - sum(each["circuits"] for each in self._stages),
+                loss=last.loss if math.isfinite(last.loss) else None,
+            )
+        )
+
+    def _share_done(self) -> float:
+        """The span's stages count as one on their points, and a stage's work goes with its points."""
+        mesh, plan = self._stage.equation.mesh, self._plan
+        if mesh.span < plan.problem.end:
+            first = self._stages[0]["span"] if self._stages else mesh.span
+            done = mesh.points * math.log(mesh.span / first) / math.log(plan.problem.end / first)
+        else:
+            done = mesh.points * (2 - math.exp(-len(self._progress.losses) / _TYPICAL_ROUNDS))
+        return done / (2 * plan.points)
+
+    def _read_out(self) -> None:
+        """One fresh measurement, which alone gives the result. It is the last call to the backend."""
+        plan, stage, variables = self._plan, self._stage, self._progress.variables
+        shots = plan.readout_shots(self._meter.shots)
+        parts = _readout_parts(shots, self._meter.copies)
+        with self._meter.at_shots(shots and shots // parts):
+            probabilities = stage.measure(np.tile(variables, (parts, 1))).mean(axis=0)
+        x = stage.decoder.values(variables, probabilities)
+        if not all_finite(x):
+            raise SolverError("the scales ran off to infinity. Use another --optimizer.")
+        weights = stage.equation.weights(x, shots is not None)
+        self._loss = float(stage.losses(stage.equation.weighted_residuals(x[None], weights))[0])
+        stage.log(variables[None], np.array([self._loss]))
+
+        mesh, times = stage.equation.mesh, plan.problem.times[1:]
+        self._estimated_error = verdict.estimated_error(stage.equation, x, times)
+        off_branch = verdict.first_time_off_branch(stage.equation, x)
+        self._failure = verdict.failure(self._loss, self._estimated_error, off_branch, plan.tol, plan.remedy)
+        errors = self._standard_errors(probabilities, shots) if shots else None
+        self._readout = Readout(mesh.times, x.T, errors)
+        self._record.mesh = mesh
+        initial = plan.problem.initial
+        has_jump = plan.problem.operator.a and stage.equation.rates(0.0, initial).any()
+        self._record.start_from(x[:, 0] if has_jump else initial)
+        self._record.extend(mesh.interpolate(x.T, times))
+
+    def _standard_errors(self, probabilities: Array, shots: int) -> Array:
+        """At the output times, from the shots of the readout and of the last rounds."""
+        stage, mesh = self._stage, self._stage.equation.mesh
+        variance = (1 / shots + self._progress.variance) * self._meter.noise_growth(
+            stage.register.circuit_set
+        ) ** 2
+        at_points = stage.decoder.standard_errors(self._progress.variables, probabilities, 1 / variance)
+        errors = mesh.interpolate(at_points.T, self._plan.problem.times)
+        errors[0] = 0.0  # The initial values are given.
+        return errors
+
+    def snapshot(self) -> Callable[[], dict[str, Any]]:
+        """A finished run is stored as it was before its readout, which a resumed one then repeats."""
+        if self.finished:
+            return self._before_readout
+        mesh = self._stage.equation.mesh
+        state = {
+            "stage": (mesh.points, mesh.span, tuple(self._start)),
+            "progress": copy.deepcopy(vars(self._progress)),
+            "stages": list(self._stages),
+            "is_searching": self._is_searching,
+            "meter": self._meter.state(),
+            "logbook": self.logbook.state(),
+        }
+        return state.copy
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._meter.restore(state["meter"])
+        self.logbook.restore(state["logbook"])
+        points, span, start = state["stage"]
+        self._open(points, span, Encoded(*map(np.array, start)))
+        self._stages, self._is_searching = state["stages"], state["is_searching"]
+        stored = Progress(**state["progress"])
+        stored.variables = np.array(stored.variables)
+        stored.previous = None if stored.previous is None else np.array(stored.previous)
+        # JSON holds an infinite loss as null.
+        stored.losses = [math.inf if loss is None else loss for loss in stored.losses]
+        self._progress = stored
+
+    def angles(self) -> Array:
+        return self._encoded.angles[None].copy()
+
+    def readout(self) -> Readout | None:
+        return self._readout
+
+    def searches(self) -> tuple[int | None, int | None]:
+        in_open_stage = len(self._progress.losses) if self._is_searching else 0
+        return sum(each["rounds"] for each in self._stages) + in_open_stage, self.logbook.evaluations
+
+    def trajectory_effort(self) -> TrajectoryEffort:
+        angles, scales, offsets = self._encoded
+        names = self._plan.problem.names
+
+        def if_finite(value: float | None) -> float | None:
+            return value if value is not None and math.isfinite(value) else None
+
+        return TrajectoryEffort(
+            points=self._stage.decoder.points,
+            unknowns=self._stage.unknowns,
+            loss=if_finite(self._loss),
+            estimated_error=if_finite(self._estimated_error),
+            readout_shots=self._plan.readout_shots(self._meter.shots),
+            stages=self._stages,
+            scales=dict(zip(names, scales.tolist(), strict=True)),
+            offsets=dict(zip(names, offsets.tolist(), strict=True)),
+            final_angles=angles.tolist() if self.finished else None,
+            circuit_digest=self.ansatz.digest,
+        )
+
+    def require_converged(self) -> None:
+        if self._failure:
+            raise SolverError(self._failure)
+
+
+def _readout_parts(shots: int | None, copies: int) -> int:
+    """The angles suit the mean noise of a device's copies, so the readout is shared over them all."""
+    if not shots or copies == 1:
+        return 1
+    return max(parts for parts in range(1, 4 * copies + 1) if shots % parts == 0)
