@@ -1,8 +1,9 @@
 """Figures and HTML reports. Each public function but `save` returns a Matplotlib figure.
 
 Each command's report has a module, such as `run_report` or `fit_report`. It makes `tables`, which are
-printed too, takes its plots from `figures`, and sets both on a `page`. `strata_section` is the part of a
-run's report on strata and maps. `saving` writes the folder of a sensitivity analysis or of a plan.
+printed too, takes its plots from `figures`, and sets both on a `page`. `strata_section` and
+`trajectory_section` are parts of a run's report. `saving` writes the folder of a sensitivity analysis or of
+a plan.
 """
 
 from importlib import import_module

@@ -13,6 +13,7 @@ from qzombie.report.figures.run import circuit_figure, columns_figure, descent_f
 from qzombie.report.page import Page
 from qzombie.report.strata_section import add_strata, event_times, events_caption
 from qzombie.report.tables import effort_table, peaks_table, runs_table, sorted_warnings
+from qzombie.report.trajectory_section import add_trajectory
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.families import has_strata, layouts, totals
 from qzombie.results.orders import order_label
@@ -182,6 +183,7 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
             "The depth is that of a circuit before any folding."
         )
     _descent_of_a_step(page, scenario, stepwise, description.descent_note)
+    add_trajectory(page, solutions)
     circuit = formulation.ansatz
     about = f"The ansatz, as written. Qubits: {circuit.num_qubits}. Angles: {circuit.num_parameters}."
     if circuit.size() <= _MAX_DRAWN_GATES:

@@ -17,6 +17,8 @@ _RUN_COLUMNS = {
     "error": ("total error", ".1e"),
     "residual_cost": ("final cost", ".0e"),
     "measured_cost": ("measured cost", ".3f"),
+    "loss": ("loss", ".1e"),
+    "angles": ("angles", ","),
     "rounds": ("rounds", ","),
     "circuit_evaluations": ("circuit evaluations", ","),
     "shots": ("shots", ","),
@@ -63,6 +65,7 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
     keys = [key for key in _RUN_COLUMNS if any(entry.get(key) is not None for entry in entries)]
     hidden = ["error"] if "discretization_error" in keys else []
     hidden += ["residual_cost"] if "measured_cost" in keys else ["rounds"]
+    hidden += [] if any(run.trajectory for run in runs) else ["angles"]
     hidden += [] if any(run.hybrid and run.hybrid.shots for run in runs) else ["shots", "jobs"]
     keys = [key for key in keys if key not in hidden]
     rows: list[list[Any]] = [

@@ -15,7 +15,7 @@ from qzombie.results.families import layouts, totals
 from qzombie.results.orders import order_label
 from qzombie.results.plotting import PALETTE, Plot, colours, legend_below, panels, thinned, time_label, title
 from qzombie.results.solution import Solution
-from qzombie.results.statistics import CostTrace
+from qzombie.results.statistics import CostTrace, StageEffort
 
 _ROUNDING = 1e-16
 # Shot noise can take a measured cost below 0, which a logarithmic axis cannot show.
@@ -135,6 +135,28 @@ def _candidates_figure(costs: Array, names: Sequence[str]) -> Plot:
         title(panel, text)
         panel.set(xlabel="cost evaluation", ylabel="squared relative residual")
         _as_descent(panel)
+    return figure
+
+
+def stages_figure(by_order: Mapping[str, Sequence[StageEffort]]) -> Plot:
+    """Each stage's loss: against its span, and, for those on the whole span, against its points."""
+    figure, (by_span, by_points) = panels(2)
+    for (label, stages), colour in zip(by_order.items(), colours(len(by_order)), strict=True):
+        spans, points, losses = (
+            np.array([each[key] for each in stages], dtype=float) for key in ("span", "points", "loss")
+        )
+        losses = np.maximum(losses, _ROUNDING**2)
+        is_coarse, is_whole = points == points[0], spans == spans[-1]
+        style: dict[str, Any] = {"color": colour, "linewidth": 1, "marker": ".", "label": f"order {label}"}
+        by_span.loglog(spans[is_coarse], losses[is_coarse], **style)
+        by_points.loglog(points[is_whole], losses[is_whole], **style)
+    sizes = sorted({each["points"] for stages in by_order.values() for each in stages})
+    by_points.set_xticks(sizes, map(str, sizes))
+    by_points.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    for panel, text, name in ((by_span, "Lengthening", "span"), (by_points, "Refining", "points")):
+        title(panel, text)
+        panel.set(xlabel=name, ylabel="loss")
+    legend_below(figure, by_span.lines[:24], 6)
     return figure
 
 
