@@ -120,6 +120,7 @@ def scan_plane(
         points = values.whole(points, 2, MAX_POINTS)
     with located("span"):
         turns = np.linspace(-1, 1, points) * values.positive(span)
+    scenario = scenario.replace(**cost.pinned)
     with located("axes"):
         ideal = scenario.replace(backend="native", shots=None, mitigation=None)
         across, up = _telling_axes(StepCost(ideal, cost.t)) if axes is None else _axes(axes, len(cost.start))

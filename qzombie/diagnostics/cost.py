@@ -31,7 +31,8 @@ class StepCost:
     """The cost that a step's first round minimizes. Call it with angles, as often as you like.
 
     One row of angles gives a number, and several give an array from one job. It is the cost that a
-    `callback` gets. Under `amplitudes`, the classical scale stays at 1.
+    `callback` gets. Under `amplitudes`, the classical scale stays at 1. Under `trajectory` it is the loss
+    over the span up to `t`, with the scales and the weights held as they are at the start.
 
     Attributes:
         t: The time that the step ends at. A block begins with that step.
@@ -53,7 +54,8 @@ class StepCost:
         problem = admitted_problem(scenario, scenario.orders[0])
         formulation = formulate(problem, settings)
         with located("t"):
-            self.t = _output_time(problem, t)
+            self.t = _output_time(problem, formulation.scanned_time if t is None else t)
+        self.pinned = formulation.pinned
         self._meter, _ = open_meter(problem, settings, formulation)
         self.warnings = [*formulation.notes, *review(self._meter.backend, formulation.circuit_set).warnings]
         self.description = formulation.description.scanned_cost
@@ -102,7 +104,7 @@ def step_cost(scenario: Source, t: float | None = None, **flags: Any) -> StepCos
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes. Its first order is used.
-        t: An output time. By default, the first after 0.
+        t: An output time. By default the first after 0, or the last for a run with `from_`.
         **flags: The model and solver keywords of `solve`, such as `cost`, `ansatz`, `backend` and `shots`.
 
     Returns:

@@ -70,13 +70,27 @@ class HybridPanel:
             for name, options in menus().items()
         }
         self._shots = TextInput(title="Shots", placeholder="exact", width=80, css_classes=["shots"])
+        self._points = TextInput(
+            title="Points", placeholder="default", width=80, visible=False, css_classes=["points"]
+        )
+        self._choices["cost"].on_change("value", self._follow_cost)
         self._run = Button(label="Run hybrid solver", button_type="primary")
         self._cancel = Button(label="Cancel", disabled=True)
         self._status, self._complaint = label(name="hybrid status"), Complaint("complaint hybrid")
         self._run.on_click(self._start)
         self._cancel.on_click(lambda: self.reset("Cancelled."))
-        controls = wrapping(*self._choices.values(), self._shots, self._run, self._cancel)
+        controls = wrapping(*self._choices.values(), self._shots, self._points, self._run, self._cancel)
         self.layout = column(controls, self._complaint.div, self._status, sizing_mode="stretch_width")
+
+    def _follow_cost(self, attribute: str, old: str, new: str) -> None:
+        """A menu that stood at the old cost's default goes to the new one's."""
+        before, after = COSTS.get(old), COSTS.get(new)
+        if not (before and after):
+            return
+        self._points.visible = "points" in after.settings
+        for name in ("ansatz", "optimizer"):
+            if self._choices[name].value == getattr(before, name):
+                self._choices[name].value = getattr(after, name)
 
     def stop(self) -> None:
         self._cancelled.set()
@@ -98,9 +112,11 @@ class HybridPanel:
                 name: values.choice(select.value, name, menus()[name])
                 for name, select in self._choices.items()
             }
-            scenario = self._scenario().replace(
-                method="vqa", shots=self._shots.value.strip() or None, **flags
-            )
+            # The page reads no folder, whatever an opened file names.
+            flags |= {"shots": self._shots.value.strip() or None, "from_": None}
+            if self._points.visible and self._points.value.strip():
+                flags["points"] = self._points.value.strip()
+            scenario = self._scenario().replace(method="vqa", **flags)
         except InputError as error:
             self._complaint.show(str(error))
             return
@@ -152,4 +168,9 @@ def _summary(run: Statistics) -> str:
     steps = run.hybrid.stepwise
     if steps and steps.measured_cost is not None:
         effort += f", at a measured cost of {steps.measured_cost:.3f}"
+    whole = run.trajectory
+    if whole:
+        effort += (
+            f"; {run.hybrid.angles} angles hold {whole.unknowns:,} unknowns, at a loss of {whole.loss:.1e}"
+        )
     return f"Converged (circles): {errors}; {effort}."

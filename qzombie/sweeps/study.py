@@ -14,13 +14,15 @@ from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import read_toml, to_json
 from qzombie.models.loading import find, load
 from qzombie.models.scenario import Scenario
-from qzombie.models.settings import SETTINGS, without_effect
+from qzombie.models.settings import SETTINGS, setting_of, without_effect
 from qzombie.models.strata import family_of
 from qzombie.results.orders import Order, order_label
-from qzombie.runs.folder import ansatz_digest, resolved
+from qzombie.runs.folder import ansatz_digest, earlier_run_digest, resolved
 
 MAX_CASES = 10_000
 _FLAGS = (*SETTINGS, "operator", "order", "normalization", "end", "step")
+# Studies of release 0.2 may use these names for parameters, which therefore win.
+_LATER_FLAGS = ("points", "readout_shots", "max_rounds", "from_")
 # Hexadecimal digits of a case's key, which names its file. Stored sweeps depend on it.
 _KEY_LENGTH = 20
 
@@ -46,6 +48,8 @@ class Case:
         }
         if file_digest := ansatz_digest(self.scenario):  # An ansatz file counts by content, and not by path.
             tables["solver"]["ansatz"] = file_digest
+        if run_digest := earlier_run_digest(self.scenario):
+            tables["solver"]["from_"] = run_digest
         return _digest(tables)
 
 
@@ -108,8 +112,9 @@ def _flattened(table: object) -> dict[str, Any]:
         if key.lower() == "set":
             flat |= {f"set.{name}": each for name, each in values.table(value).items()}
         else:
-            flag = key.lower().replace("-", "_")
-            flat[flag if flag in (*_FLAGS, "scenario") else key] = value
+            flag = setting_of(key.lower().replace("-", "_"))
+            may_be_parameter = flag in _LATER_FLAGS and key.isidentifier()
+            flat[flag if flag in (*_FLAGS, "scenario") and not may_be_parameter else key] = value
     return flat
 
 
@@ -149,22 +154,26 @@ def _cases_at(
 
 
 def _as_flags(entries: Mapping[str, Any], scenario: Scenario, folder: Path) -> dict[str, Any]:
-    """A study's entries as keywords of `Scenario.replace`. A flag wins over a parameter of its name."""
+    """A study's entries as keywords of `Scenario.replace`. Most flags win over a like-named parameter."""
     flags: dict[str, Any] = {"set": {}}
     families = dict.fromkeys(map(family_of, (*scenario.parameters, *scenario.names)))
     for key, value in entries.items():
         name = key.removeprefix("set.")
         if key == "shots" and value == "exact":  # TOML has no None.
             flags[key] = None
-        elif key in _FLAGS:
+        elif key in _FLAGS and key not in _LATER_FLAGS:
             flags[key] = value
         elif family_of(name) in families:
             flags["set"][name] = value
+        elif setting_of(key.lower()) in _LATER_FLAGS:
+            flags[setting_of(key.lower())] = value
         elif key != "scenario":
             raise unknown("flag, parameter or compartment", name, (*_FLAGS, *families))
     ansatz = flags.get("ansatz")
     if isinstance(ansatz, str) and Path(ansatz).suffix:  # A file, whose path starts at the study's folder.
         flags["ansatz"] = str(folder / ansatz)
+    if isinstance(flags.get("from_"), str):
+        flags["from_"] = str(folder / flags["from_"])
     return flags
 
 

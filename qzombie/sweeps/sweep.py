@@ -32,6 +32,7 @@ COLUMNS = (
     *("rounds", "cost_evaluations", "measured_cost", "halved_blocks", "depth", "two_qubit_gates"),
     "mitigation_circuits",
 )
+_TRAJECTORY_COLUMNS = ("angles", "unknowns", "loss", "estimated_error")
 # The most families, and the most compartments, that get a final and a peak value.
 _MAX_COMPARTMENT_COLUMNS = 16
 # A case is given up once it was running in so many crashes of the pool.
@@ -46,6 +47,8 @@ def run_case(scenario: Scenario) -> Row:
     except InputError as error:
         return {"status": str(error)}
     row = {column: solution.stats.get(column) for column in COLUMNS}
+    if solution.statistics.trajectory:
+        row |= {column: solution.stats[column] for column in _TRAJECTORY_COLUMNS}
     if solution.t[-1] < scenario.end:  # Errors over part of the run would flatter it.
         return row | dict.fromkeys(_ERRORS)
     for name in _tabulated_names(solution.names):

@@ -140,3 +140,14 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     result = cli("explore")
     assert result.status == 2 and "pip install '.[explorer]'" in result.err
+
+
+def test_the_trajectory_cost_brings_its_own_parts_and_points(page):
+    expect(page.locator(".points input")).to_be_hidden()
+    page.locator(".cost select").select_option("trajectory")
+    expect(page.locator(".ansatz select")).to_have_value("chain")
+    expect(page.locator(".optimizer select")).to_have_value("gauss-newton")
+    page.locator(".points input").fill("32")
+    page.locator(".points input").press("Enter")
+    page.get_by_role("button", name="Run hybrid solver").click()
+    expect(page.get_by_text(re.compile(r"Converged.*127 angles hold 128 unknowns"))).to_be_visible()
