@@ -27,8 +27,9 @@ from qzombie.common.arrays import Array, all_finite
 from qzombie.hybrid.trajectory.search import Aim, Progress, Round
 from qzombie.hybrid.trajectory.stage import Linearization, Stage
 
-# c. An ansatz with an angle for every unknown has no valley to follow, and needs far less.
-_DAMPING, _COMPLETE_DAMPING = 3.0, 0.3
+# c, and a lighter one: for an ansatz that reaches every state, and so has no valley to follow, and for the
+# few rounds that shots allow.
+_DAMPING, _LIGHT_DAMPING = 3.0, 0.3
 # A larger loss adds no damping, or a search that starts far off would never move.
 _MOST_DAMPED_LOSS = 0.1
 # As a share of the mean diagonal of JᵀJ: the least λ, below which rounding would set the step.
@@ -45,9 +46,10 @@ _SAMPLED_ROUNDS, _LAST_SAMPLED_ROUNDS = 8, 24
 # The rounds of settling, and the factor on the damping in each.
 _SETTLING_ROUNDS, _SETTLING_FACTOR = 4, 10.0
 # A stage has stalled if so many rounds left the loss above that factor of what it was.
-_STALL = (40, 0.9)
-# Under shots, a stage has arrived once a step changes the values by this share, as a root mean square.
-_ARRIVED = 0.05
+_STALL, _SAMPLED_STALL = (40, 0.9), (2, 0.9)
+# Under shots, a stage has arrived once a step changes the values by less than this share, as a root mean
+# square, and the loss has stalled or is below the second number.
+_SHORT_STEP, _SMALL_LOSS = 0.05, 0.003
 
 
 class LevenbergMarquardt:
@@ -57,7 +59,9 @@ class LevenbergMarquardt:
             _step_back(progress)
             has_arrived = False
         elif stage.is_sampled:
-            has_arrived = _step_under_shots(stage, linear, progress) < _ARRIVED
+            is_short = _step_under_shots(stage, linear, progress) < _SHORT_STEP
+            has_stalled = aim.rounds is None and progress.has_stalled(*_SAMPLED_STALL)
+            has_arrived = is_short and (linear.loss < _SMALL_LOSS or has_stalled)
         elif linear.loss <= aim.loss:
             progress.losses.append(linear.loss)
             return Round(linear.x, linear.loss, True)
@@ -103,12 +107,15 @@ def _step_under_shots(stage: Stage, linear: Linearization, progress: Progress) -
     assert stage.meter.shots
     if progress.settled is not None:  # A move along the gauge would disturb the values, to second order.
         linear.residuals[stage.unknowns :] = 0.0
-    step = damped_step(stage, linear)
+    whole = _whole_step(stage, linear)
     share = 1.0 if progress.settled is None else 2 / (2 + progress.settled)
     progress.losses.append(linear.loss)
     progress.variance = (1 - share) ** 2 * progress.variance + share**2 / (stage.repeats * stage.meter.shots)
-    progress.previous, progress.variables = progress.variables, progress.variables + share * step
-    return math.sqrt(np.square(linear.of_x @ step / linear.held.weights.sizes).mean())
+    progress.previous, progress.variables = (
+        progress.variables,
+        progress.variables + share * _shortened(stage, linear, whole),
+    )
+    return math.sqrt(np.square(linear.of_x @ whole / linear.held.weights.sizes).mean())
 
 
 def _step_back(progress: Progress) -> None:
@@ -120,31 +127,33 @@ def _step_back(progress: Progress) -> None:
 
 
 def _is_complete(stage: Stage) -> bool:
+    """Whether the ansatz has angles enough for every real state."""
     return stage.decoder.angle_count >= stage.decoder.outcomes - 1
 
 
 def damped_step(stage: Stage, linear: Linearization, extra_damping: float = 1.0) -> Array:
-    """Δ."""
+    return _shortened(stage, linear, _whole_step(stage, linear, extra_damping))
+
+
+def _whole_step(stage: Stage, linear: Linearization, extra_damping: float = 1.0) -> Array:
+    """Δ, or no step where there is no finite one."""
+    factor = extra_damping * (_LIGHT_DAMPING if stage.is_sampled or _is_complete(stage) else _DAMPING)
+    loss = min(float(linear.residuals @ linear.residuals), _MOST_DAMPED_LOSS)
     normal = linear.jacobian.T @ linear.jacobian
-    factor = extra_damping * (_COMPLETE_DAMPING if _is_complete(stage) else _DAMPING)
-    damping = (
-        factor * min(float(linear.residuals @ linear.residuals), _MOST_DAMPED_LOSS)
-        + _LEAST_DAMPING * normal.diagonal().mean()
-    )
-    normal.flat[:: len(normal) + 1] += damping
+    normal.flat[:: len(normal) + 1] += factor * loss + _LEAST_DAMPING * normal.diagonal().mean()
     try:
-        step: Array = -np.linalg.solve(normal, linear.jacobian.T @ linear.residuals).astype(float)
-    except np.linalg.LinAlgError:  # The residuals and their Jacobian are all 0.
+        step = -np.linalg.solve(normal, linear.jacobian.T @ linear.residuals).astype(float)
+    except np.linalg.LinAlgError:
         return np.zeros(len(normal))
-    if not all_finite(step):
-        return np.zeros_like(step)
-    changes = linear.of_x @ step
-    excess = [
-        np.abs(changes / linear.held.weights.sizes).max() / _TRUSTED_CHANGE,
-        np.abs(step).max() / _TRUSTED_TURN,
-    ]
+    return step if all_finite(step) else np.zeros(len(normal))
+
+
+def _shortened(stage: Stage, linear: Linearization, step: Array) -> Array:
+    """To the region in which the linearization is trusted."""
+    of_values = linear.of_x @ step / linear.held.weights.sizes
+    excess = [1.0, np.abs(of_values).max() / _TRUSTED_CHANGE, np.abs(step).max() / _TRUSTED_TURN]
     if stage.decoder.is_lifted:
         count = stage.decoder.angle_count
         of_amplitudes = linear.of_x[..., :count] @ step[:count] / linear.scales[:, None]
         excess.append(np.abs(of_amplitudes).max() / _TRUSTED_AMPLITUDE)
-    return step / max(1.0, *excess)
+    return step / max(excess)

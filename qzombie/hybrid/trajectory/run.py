@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -142,7 +141,7 @@ class TrajectoryRun(VariationalRun):
         mesh = self._stage.equation.mesh
         state = {
             "stage": (mesh.points, mesh.span, tuple(self._start)),
-            "progress": copy.deepcopy(vars(self._progress)),
+            "progress": vars(self._progress) | {"losses": list(self._progress.losses)},
             "stages": list(self._stages),
             "is_searching": self._is_searching,
             "meter": self._meter.state(),

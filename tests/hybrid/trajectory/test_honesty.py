@@ -85,13 +85,13 @@ def test_the_controls_fail(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CONTROLS)
 def test_the_controls_fail_for_twenty_seeds_even_with_a_hundred_times_the_rounds(name):
-    working = run(shots=4096)
-    most_rounds = max(stage["rounds"] for stage in working.stats["stages"])
+    working = run(shots=4096).stats
+    hundredfold = 55 * working["rounds"]  # For each stage, of which two at least use them all.
     for seed in range(20):
-        for max_rounds in (None, 100 * most_rounds):
+        for max_rounds in (None, hundredfold):
             solution = run(shots=4096, seed=seed, max_rounds=max_rounds, check=False, **CONTROLS[name])
             assert off_by(solution) > 0.1 and solution.status != "converged"
-        assert solution.stats["jobs"] >= 50 * working.stats["jobs"]
+        assert solution.stats["rounds"] >= 100 * working["rounds"]
 
 
 def equation_of(scenario, points):
