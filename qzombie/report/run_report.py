@@ -85,6 +85,8 @@ def _compartments(page: Page, scenario: Scenario, solutions: Sequence[Solution])
     if any(solution.references for solution in solutions):
         result = scenario.settings.chosen_method.label
         caption += f" Circles are the {result} result, at up to 25 of its times; lines are the reference."
+    if any(solution.standard_errors is not None for solution in solutions) and not is_stratified:
+        caption += " Bars reach two standard errors either way."
     if len(layouts(scenario.names)) > MAX_PANELS:
         caption += f" The first {MAX_PANELS} are drawn; trajectory.csv holds all."
     figure = compartments_figure(solutions, scenario.units, events=events)

@@ -54,6 +54,8 @@ def compartments_figure(
                 panel.plot(
                     solution.t[dots], solution.y[dots, i], "o", color=colour, markersize=3.4, mfc="white"
                 )
+            if solution.standard_errors is not None and not families[names[i]].labels:
+                _error_bars(panel, solution, families[names[i]].columns.item(), i, colour)
         handles.append(Line2D([], [], color=colour, label=f"order {order_label(solution.order)}"))
     for i, (name, panel) in enumerate(zip(names, axes, strict=True)):
         title(panel, f"{name}, total" if families[name].labels else name)
@@ -69,6 +71,14 @@ def compartments_figure(
         )
     legend_below(figure, handles[-26:])
     return figure
+
+
+def _error_bars(panel: Axes, solution: Solution, compartment: int, column: int, colour: object) -> None:
+    """Two standard errors either way. `solution` is totalled, and its standard errors are not."""
+    assert solution.standard_errors is not None
+    dots = thinned(len(solution.t) - 1, 25)
+    values, reach = solution.y[dots, column], 2 * solution.standard_errors[dots, compartment]
+    panel.vlines(solution.t[dots], values - reach, values + reach, color=colour, linewidth=0.9)
 
 
 def _totalled(solution: Solution) -> Solution:

@@ -110,3 +110,16 @@ def test_the_experiment_on_a_fake_device_fits_the_free_plan(cli):
     (stats,) = manifest("o")["runs"]
     assert result.status == 0 and stats["solver_error"] <= 5e-2
     assert int(result.out.partition("On a device: about ")[2].split()[0]) <= 600
+
+
+def test_an_ansatz_with_an_angle_too_few_is_not_given_up_early():
+    assert off_by(run(ansatz="real", layers=6, shots=4096)) < 0.15
+
+
+def test_the_plot_has_bars_of_two_standard_errors():
+    solution = run(shots=256)
+    (bars,) = solution.plot().axes[1].collections
+    (_, low), (t, high) = bars.get_segments()[5]
+    row = solution.t.tolist().index(t)
+    assert (high + low) / 2 == pytest.approx(solution["I"][row])
+    assert high - low == pytest.approx(4 * solution.standard_errors[row, 1])
