@@ -2,7 +2,8 @@
 
 `assembly` builds a `Formulation` from the settings, and `run` carries it out. Every circuit goes through the
 `meter`, and every evaluation of a cost into the `logbook`. An optimizer sees only an `Objective`. `stepwise`
-marches in time, with the step solver of `overlaps` or of `windowed`.
+marches in time, with the step solver of `overlaps` or of `windowed`. `trajectory` takes no steps, and holds
+the whole solution in one state.
 """
 
 from qzombie.hybrid.objective import Objective, Optimizer

@@ -76,10 +76,11 @@ class Plan:
     def grown(self, points: int, encoded: Encoded) -> Encoded:
         return encoded._replace(angles=self.registers.grown(encoded.angles, points))
 
+    def equation(self, points: int, span: float) -> TrajectoryEquation:
+        return TrajectoryEquation(self.problem, self._settings.scheme, points, span, self.may_turn_negative)
+
     def stage(self, decoder: Decoder, span: float, meter: Meter, logbook: Logbook) -> Stage:
-        equation = TrajectoryEquation(
-            self.problem, self._settings.scheme, decoder.points, span, self.may_turn_negative
-        )
+        equation = self.equation(decoder.points, span)
         return Stage(self.registers.at(decoder.points), decoder, equation, meter, logbook)
 
     def aim(self, mesh: WholeMesh) -> Aim:

@@ -24,6 +24,8 @@ from qzombie.results.trail import Readout
 
 # The rounds that the reported progress expects of a stage, after which it is at 1 − 1/e of that stage.
 _TYPICAL_ROUNDS = 60
+# A coarser mesh is judged against one of so many points.
+_FINE_POINTS = 512
 
 
 class TrajectoryRun(VariationalRun):
@@ -107,21 +109,26 @@ class TrajectoryRun(VariationalRun):
         x = stage.decoder.values(variables, probabilities)
         if not all_finite(x):
             raise SolverError("the scales ran off to infinity. Use another --optimizer.")
-        weights = stage.equation.weights(x, shots is not None)
-        self._loss = float(stage.losses(stage.equation.weighted_residuals(x[None], weights))[0])
-        stage.log(variables[None], np.array([self._loss]))
+        self._judge(x, is_sampled=shots is not None)
 
-        mesh, times = stage.equation.mesh, plan.problem.times[1:]
-        self._estimated_error = verdict.estimated_error(stage.equation, x, times)
-        off_branch = verdict.first_time_off_branch(stage.equation, x)
-        self._failure = verdict.failure(self._loss, self._estimated_error, off_branch, plan.tol, plan.remedy)
+        mesh, initial = stage.equation.mesh, plan.problem.initial
         errors = self._standard_errors(probabilities, shots) if shots else None
-        self._readout = Readout(mesh.times, x.T, errors)
-        self._record.mesh = mesh
-        initial = plan.problem.initial
+        self._readout, self._record.mesh = Readout(mesh.times, x.T, errors), mesh
         has_jump = plan.problem.operator.a and stage.equation.rates(0.0, initial).any()
         self._record.start_from(x[:, 0] if has_jump else initial)
-        self._record.extend(mesh.interpolate(x.T, times))
+        self._record.extend(mesh.interpolate(x.T, plan.problem.times[1:]))
+
+    def _judge(self, x: Array, is_sampled: bool) -> None:
+        plan, equation, times = self._plan, self._stage.equation, self._plan.problem.times[1:]
+        losses = self._stage.losses(equation.weighted_residuals(x[None], equation.weights(x, is_sampled)))
+        self._stage.log(self._progress.variables[None], losses)
+        self._loss, self._estimated_error = float(losses[0]), verdict.estimated_error(equation, x, times)
+        off_branch = verdict.first_time_off_branch(equation, x)
+        self._failure = verdict.failure(self._loss, self._estimated_error, off_branch, plan.tol, plan.remedy)
+        if not self._failure and equation.mesh.points < _FINE_POINTS:
+            fine = plan.equation(_FINE_POINTS, plan.problem.end)
+            warning = verdict.coarseness_warning(equation.mesh, x, fine, times)
+            self._record.notes_if_unchecked += [warning] if warning else []
 
     def _standard_errors(self, probabilities: Array, shots: int) -> Array:
         """At the output times, from the shots of the readout and of the last rounds."""

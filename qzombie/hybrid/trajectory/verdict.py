@@ -7,6 +7,9 @@ does with an error in its first cases. To first order the values are off by e, w
 
 That system is block triangular, and is solved point by point. The estimate e only judges the result, and is
 never taken off it. Last, the equations can have several roots, and the one found must be the physical one.
+
+All that concerns the mesh's own equations. The same estimate on a finer mesh tells whether there were too few
+points, which draws a warning.
 """
 
 import math
@@ -15,7 +18,9 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.fractional.branch import on_branch
+from qzombie.fractional.whole import WholeMesh
 from qzombie.hybrid.trajectory.loss import TrajectoryEquation, peaks_of
+from qzombie.results.statistics import Concern
 
 # The estimated error may be this share of a compartment's peak, or that share of the tolerance if more.
 _TOLERATED_ERROR, _OF_TOLERANCE = 0.07, 0.7
@@ -41,6 +46,21 @@ def estimated_error(equation: TrajectoryEquation, x: Array, times: Array) -> flo
     return float((np.abs(read - corrected).max(axis=1) / peaks_of(read))[~is_empty].max(initial=0.0))
 
 
+def coarseness_warning(coarse: WholeMesh, x: Array, fine: TrajectoryEquation, times: Array) -> str | None:
+    """`x` is the readout on the `coarse` mesh."""
+    error = estimated_error(fine, coarse.interpolate(x.T, fine.mesh.times).T, times)
+    if error <= _TOLERATED_ERROR:
+        return None
+    return (
+        f"{Concern.INACCURATE.value} {_share_of_peak(error)}, to judge by its residual on a finer mesh. "
+        "Use more --points."
+    )
+
+
+def _share_of_peak(error: float) -> str:
+    return f"about {error:.0%} of a compartment's peak" if error < 1 else "more than a compartment's peak"
+
+
 def first_time_off_branch(equation: TrajectoryEquation, x: Array) -> float | None:
     is_empty = np.abs(x).max(axis=1) < peaks_of(x)
     states = np.where(is_empty, 0.0, x.T)
@@ -64,9 +84,8 @@ def failure(loss: float, error: float, off_branch: float | None, tol: float, rem
             "see whether the model has a solution there."
         )
     if not error <= max(_TOLERATED_ERROR, _OF_TOLERANCE * tol):
-        size = f"about {error:.0%} of" if error < 1 else "more than"
         return (
             "the final readout's loss is within --tol, but the model amplifies that residual to an error of "
-            f"{size} a compartment's peak. {remedy}"
+            f"{_share_of_peak(error)}. {remedy}"
         )
     return None

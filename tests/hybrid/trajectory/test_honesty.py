@@ -124,3 +124,14 @@ def test_a_root_on_another_branch_does_not_pass():
         assert np.abs(equation.residuals(x[None])).max() < 1e-5
         assert verdict.first_time_off_branch(equation, x) == time
     assert "not the physical one" in verdict.failure(0.0, 0.0, 0.0, 1e-2, "")
+
+
+@pytest.mark.parametrize("check", [True, False])
+def test_too_few_points_draw_one_warning_even_without_the_references(check):
+    def warnings(solution):
+        return [text for text in solution.stats["warnings"] if text.startswith("the result is off by")]
+
+    coarse = run("sizr", order=0.9, points=8, check=check)
+    (warning,) = warnings(coarse)
+    assert coarse.status == "converged" and "Use more --points" in warning
+    assert warnings(run(points=8, check=check)) == []
