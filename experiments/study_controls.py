@@ -1,4 +1,4 @@
-"""The three costs beside the controls: which of them needs a working circuit and a working optimizer?"""
+"""The costs that take steps, beside the controls: which needs a working circuit and optimizer?"""
 
 from itertools import product
 

@@ -37,7 +37,9 @@ def test_benchmarks_run(name, run_quickly):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["controls", "scaling", "mitigation", "map"])
+@pytest.mark.parametrize(
+    "name", ["controls", "scaling", "mitigation", "map", "compact_memory", "trajectory_noise"]
+)
 def test_studies_run(name, run_quickly):
     run_quickly(f"study_{name}")
     assert Path(f"results/{name}.png").stat().st_size > 10_000
