@@ -8,7 +8,15 @@ from tests.support.helpers import ROOT
 
 # The number of figures, and then texts that the output holds.
 EXPECTED = {
-    "1-the-quantum-paper": (3, "tenfold smaller: True", "solver error", "'dice'} fails", "'frozen'} fails"),
+    "1-the-quantum-paper": (
+        4,
+        "as read out: True",
+        "'product'} is off by",
+        "tenfold smaller: True",
+        "solver error",
+        "'dice'} fails",
+        "'frozen'} fails",
+    ),
     "2-your-own-model": (3, "R0 = beta/gamma = 6"),
     "3-your-own-ansatz": (3, "noisy cz, extrapolated", "nothing was submitted"),
 }
