@@ -26,6 +26,7 @@ nav:
       - control.md
       - explorer.md
   - Quantum:
+      - trajectory.md
       - hybrid.md
       - extending.md
       - diagnostics.md

@@ -38,7 +38,8 @@ def chapter() -> Chapter:
         "A variational loop on two qubits, with three layers and COBYLA, can solve the fractional model.",
         f"With the zoomed encoding and the true L1 rule, its solver error is {worst:.1e} at most. "
         "But the circuit only proposes states, and the classical residual picks among them. Under --cost "
-        "overlaps it proposes corrections, and a classical loop repairs their mistakes.",
+        "overlaps it proposes corrections, and a classical loop repairs their mistakes. Under --cost "
+        "trajectory the state is the solution, but that takes qubits for the time too.",
         all(solution.status == CONVERGED for solution in hybrid) and worst < 1e-4,
     )
     figures = {
