@@ -17,8 +17,8 @@ from qzombie.hybrid.scan import Scan
 from qzombie.hybrid.trajectory import continuation
 from qzombie.hybrid.trajectory.decoding import FixedScales
 from qzombie.hybrid.trajectory.objective import TrajectoryObjective
-from qzombie.hybrid.trajectory.plan import Plan
 from qzombie.hybrid.trajectory.run import TrajectoryRun
+from qzombie.hybrid.trajectory.staging import Staging
 from qzombie.models.settings import Settings
 
 # A mitigating meter corrects the readout with a dense matrix over all outcomes.
@@ -48,45 +48,47 @@ class Trajectory(Formulation):
 
     def __init__(self, problem: Problem, settings: Settings, optimizer: Optimizer) -> None:
         _require_smooth(problem)
-        self._plan = plan = Plan(problem, settings, optimizer)
-        self._optimizer, self.pinned = optimizer, {"points": plan.points}
-        self.scanned_time = problem.end if plan.earlier else None
-        register = plan.registers.at(plan.points)
+        self._staging = staging = Staging(problem, settings, optimizer)
+        self._optimizer, self.pinned = optimizer, {"points": staging.points}
+        self.scanned_time = problem.end if staging.earlier else None
+        register = staging.registers.at(staging.points)
         self.ansatz, self.circuit_set = register.ansatz.circuit, register.circuit_set
         if settings.mitigation and register.ansatz.qubits > _MOST_MITIGATED_QUBITS:
             raise InputError(
-                f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {plan.points} points take "
+                f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {staging.points} points take "
                 f"{register.ansatz.qubits}. Use fewer --points."
             )
-        is_large = register.ansatz.qubits >= _SLOW_QUBITS and not plan.is_sampled
+        is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
         if is_large and not isinstance(get_backend(settings.backend), NativeBackend):
             self.advice = (
-                f"{plan.points} points take {register.ansatz.qubits} qubits, and a search may run 400,000 "
+                f"{staging.points} points take {register.ansatz.qubits} qubits, and a search may run 400,000 "
                 "circuits. --backend native gives the same exact probabilities far faster.",
             )
-        if plan.earlier and plan.earlier.order != problem.operator.order:
+        if staging.earlier and staging.earlier.order != problem.operator.order:
             self.notes = (
                 f"--from has no run at order {problem.operator.order:g}, which starts from the angles of "
-                f"order {plan.earlier.order:g}.",
+                f"order {staging.earlier.order:g}.",
             )
 
     def start(self, meter: Meter, record: Record, block: int) -> VariationalRun:
-        return TrajectoryRun(self._plan, meter, record)
+        return TrajectoryRun(self._staging, meter, record)
 
     def describe_job(self, shots: int, block: int) -> str:
-        readout = self._plan.readout_shots(shots)
-        return f"{self._plan.points} points, {shots} shots a circuit and {readout:,} in the readout"
+        readout = self._staging.readout_shots(shots)
+        return f"{self._staging.points} points, {shots} shots a circuit and {readout:,} in the readout"
 
     def first_search(self, meter: Meter, t: float, classical: StepSolver) -> FirstSearch:
         """On all the points of the span up to `t`, from the uniform state or from an earlier run's."""
-        plan = self._plan
-        if plan.earlier:
-            start = plan.grown(plan.points, plan.earlier.encoded)
+        staging = self._staging
+        if staging.earlier:
+            start = staging.grown(staging.points, staging.earlier.encoded)
         else:
-            uniform = plan.registers.uniform_angles(plan.points)
-            start = continuation.first_scales(plan.problem, t, uniform, is_lifted=plan.may_turn_negative)
-        logbook = Logbook(meter, plan.problem.operator.order)
-        stage = plan.stage(FixedScales(start, plan.points), t, meter, logbook)
+            uniform = staging.registers.uniform_angles(staging.points)
+            start = continuation.first_scales(
+                staging.problem, t, uniform, is_lifted=staging.may_turn_negative
+            )
+        logbook = Logbook(meter, staging.problem.operator.order)
+        stage = staging.stage(FixedScales(start, staging.points), t, meter, logbook)
         held = stage.hold(start.angles, stage.measure(start.angles[None])[0])
 
         def losses(probabilities: Array) -> Array:

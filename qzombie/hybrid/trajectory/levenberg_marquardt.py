@@ -24,7 +24,7 @@ import math
 import numpy as np
 
 from qzombie.common.arrays import Array, all_finite
-from qzombie.hybrid.trajectory.search import Aim, Progress, Round
+from qzombie.hybrid.trajectory.search import Aim, RoundEnd, SearchState
 from qzombie.hybrid.trajectory.stage import Linearization, Stage
 
 # c, and a lighter one: for an ansatz that reaches every state, and so has no valley to follow, and for the
@@ -53,28 +53,28 @@ _SHORT_STEP, _SMALL_LOSS = 0.05, 0.003
 
 
 class LevenbergMarquardt:
-    def round(self, stage: Stage, progress: Progress, aim: Aim) -> Round:
-        linear = stage.linearize(progress.variables)
+    def round(self, stage: Stage, state: SearchState, aim: Aim) -> RoundEnd:
+        linear = stage.linearize(state.variables)
         if not (math.isfinite(linear.loss) and all_finite(linear.jacobian)):
-            _step_back(progress)
+            _step_back(state)
             has_arrived = False
         elif stage.is_sampled:
-            is_short = _step_under_shots(stage, linear, progress) < _SHORT_STEP
-            has_stalled = aim.rounds is None and progress.has_stalled(*_SAMPLED_STALL)
+            is_short = _step_under_shots(stage, linear, state) < _SHORT_STEP
+            has_stalled = aim.rounds is None and state.has_stalled(*_SAMPLED_STALL)
             has_arrived = is_short and (linear.loss < _SMALL_LOSS or has_stalled)
         elif linear.loss <= aim.loss:
-            progress.losses.append(linear.loss)
-            return Round(linear.x, linear.loss, True)
+            state.losses.append(linear.loss)
+            return RoundEnd(linear.x, linear.loss, True)
         else:
-            _step_exactly(stage, linear, progress)
-            has_arrived = aim.rounds is None and progress.has_stalled(*_STALL)
+            _step_exactly(stage, linear, state)
+            has_arrived = aim.rounds is None and state.has_stalled(*_STALL)
 
         limit, settling = _schedule(stage, aim)
-        if progress.settled is not None:
-            progress.settled += 1
-        elif has_arrived or len(progress.losses) >= limit - settling:
-            progress.settled = 0
-        return Round(linear.x, linear.loss, progress.settled is not None and progress.settled >= settling)
+        if state.settled is not None:
+            state.settled += 1
+        elif has_arrived or len(state.losses) >= limit - settling:
+            state.settled = 0
+        return RoundEnd(linear.x, linear.loss, state.settled is not None and state.settled >= settling)
 
 
 def _schedule(stage: Stage, aim: Aim) -> tuple[int, int]:
@@ -86,44 +86,44 @@ def _schedule(stage: Stage, aim: Aim) -> tuple[int, int]:
     return limit, min(_SETTLING_ROUNDS, limit // 2)
 
 
-def _step_exactly(stage: Stage, linear: Linearization, progress: Progress) -> None:
-    is_settling = progress.settled is not None
-    extra = _SETTLING_FACTOR ** (1 + (progress.settled or 0)) if is_settling else 1.0
+def _step_exactly(stage: Stage, linear: Linearization, state: SearchState) -> None:
+    is_settling = state.settled is not None
+    extra = _SETTLING_FACTOR ** (1 + (state.settled or 0)) if is_settling else 1.0
     step = damped_step(stage, linear, extra)
     predicted = float(np.square(linear.residuals + linear.jacobian @ step).sum())
-    is_downhill = bool(progress.losses) and predicted < _RESTART * progress.losses[-1]
+    is_downhill = bool(state.losses) and predicted < _RESTART * state.losses[-1]
     keeps_momentum = is_downhill and not is_settling and not _is_complete(stage)
-    progress.momentum_age = progress.momentum_age + 1 if keeps_momentum else 0
-    progress.losses.append(predicted)
+    state.momentum_age = state.momentum_age + 1 if keeps_momentum else 0
+    state.losses.append(predicted)
 
-    reached = progress.variables + step
-    before = reached if progress.previous is None else progress.previous
-    momentum = min(_MOST_MOMENTUM, progress.momentum_age / (progress.momentum_age + 3))
-    progress.previous, progress.variables = reached, reached + momentum * (reached - before)
+    reached = state.variables + step
+    before = reached if state.previous is None else state.previous
+    momentum = min(_MOST_MOMENTUM, state.momentum_age / (state.momentum_age + 3))
+    state.previous, state.variables = reached, reached + momentum * (reached - before)
 
 
-def _step_under_shots(stage: Stage, linear: Linearization, progress: Progress) -> float:
+def _step_under_shots(stage: Stage, linear: Linearization, state: SearchState) -> float:
     """Returns the root mean square of the whole step's relative changes in the values."""
     assert stage.meter.shots
-    if progress.settled is not None:  # A move along the gauge would disturb the values, to second order.
+    if state.settled is not None:  # A move along the gauge would disturb the values, to second order.
         linear.residuals[stage.unknowns :] = 0.0
     whole = _whole_step(stage, linear)
-    share = 1.0 if progress.settled is None else 2 / (2 + progress.settled)
-    progress.losses.append(linear.loss)
-    progress.variance = (1 - share) ** 2 * progress.variance + share**2 / (stage.repeats * stage.meter.shots)
-    progress.previous, progress.variables = (
-        progress.variables,
-        progress.variables + share * _shortened(stage, linear, whole),
+    share = 1.0 if state.settled is None else 2 / (2 + state.settled)
+    state.losses.append(linear.loss)
+    state.variance = (1 - share) ** 2 * state.variance + share**2 / (stage.repeats * stage.meter.shots)
+    state.previous, state.variables = (
+        state.variables,
+        state.variables + share * _shortened(stage, linear, whole),
     )
     return math.sqrt(np.square(linear.of_x @ whole / linear.held.weights.sizes).mean())
 
 
-def _step_back(progress: Progress) -> None:
+def _step_back(state: SearchState) -> None:
     """The rates are undefined here."""
-    progress.losses.append(math.inf)
-    progress.momentum_age = 0
-    if progress.previous is not None:
-        progress.variables = (progress.variables + progress.previous) / 2
+    state.losses.append(math.inf)
+    state.momentum_age = 0
+    if state.previous is not None:
+        state.variables = (state.variables + state.previous) / 2
 
 
 def _is_complete(stage: Stage) -> bool:

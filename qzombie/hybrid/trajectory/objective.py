@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qzombie.common.arrays import Array, all_finite
 from qzombie.hybrid.objective import Finished, LeastSquaresObjective, Optimizer, PeriodicObjective, finite
 from qzombie.hybrid.trajectory.levenberg_marquardt import damped_step
-from qzombie.hybrid.trajectory.search import Aim, Progress, Round
+from qzombie.hybrid.trajectory.search import Aim, RoundEnd, SearchState
 from qzombie.hybrid.trajectory.stage import Held, Stage, sums_of_squares
 
 # A round ends when the cost is this share of what it was.
@@ -120,15 +120,15 @@ class OptimizerSearch:
     def __init__(self, optimizer: Optimizer) -> None:
         self._optimizer = optimizer
 
-    def round(self, stage: Stage, progress: Progress, aim: Aim) -> Round:
-        objective = TrajectoryObjective(stage, progress.variables, aim.loss)
+    def round(self, stage: Stage, state: SearchState, aim: Aim) -> RoundEnd:
+        objective = TrajectoryObjective(stage, state.variables, aim.loss)
         if objective.best_loss > aim.loss:
             with suppress(Finished):
                 self._optimizer.minimize(objective)
-        progress.variables = objective.best
-        progress.losses.append(objective.best_loss)
+        state.variables = objective.best
+        state.losses.append(objective.best_loss)
 
-        is_spent = len(progress.losses) >= (aim.rounds or (_LAST_ROUNDS if aim.is_last else _ROUNDS))
-        has_stalled = aim.rounds is None and progress.has_stalled(*_STALL)
+        is_spent = len(state.losses) >= (aim.rounds or (_LAST_ROUNDS if aim.is_last else _ROUNDS))
+        has_stalled = aim.rounds is None and state.has_stalled(*_STALL)
         ends_stage = objective.best_loss <= aim.loss or is_spent or has_stalled
-        return Round(objective.best_x, objective.best_loss, ends_stage)
+        return RoundEnd(objective.best_x, objective.best_loss, ends_stage)

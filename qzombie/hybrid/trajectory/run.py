@@ -17,8 +17,8 @@ from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.trajectory import verdict
 from qzombie.hybrid.trajectory.decoding import Decoder, Encoded
-from qzombie.hybrid.trajectory.plan import Plan
-from qzombie.hybrid.trajectory.search import Progress, Round
+from qzombie.hybrid.trajectory.search import RoundEnd, SearchState
+from qzombie.hybrid.trajectory.staging import Staging
 from qzombie.results.statistics import StageEffort, TrajectoryEffort
 from qzombie.results.trail import Readout
 
@@ -29,22 +29,22 @@ _FINE_POINTS = 512
 
 
 class TrajectoryRun(VariationalRun):
-    def __init__(self, plan: Plan, meter: Meter, record: Record) -> None:
-        self._plan, self._meter, self._record = plan, meter, record
-        self.logbook = Logbook(meter, plan.problem.operator.order)
+    def __init__(self, staging: Staging, meter: Meter, record: Record) -> None:
+        self._staging, self._meter, self._record = staging, meter, record
+        self.logbook = Logbook(meter, staging.problem.operator.order)
         self._stages: list[StageEffort] = []
-        self._is_searching = plan.max_rounds != 0
+        self._is_searching = staging.max_rounds != 0
         self._readout: Readout | None = None
         self._loss: float | None = None
         self._estimated_error: float | None = None
         self._failure: str | None = None
-        self._open(*plan.first_stage())
+        self._open(*staging.first_stage())
         self._before_readout = self.snapshot()
 
     def _open(self, points: int, span: float, start: Encoded) -> None:
-        self._start, decoder = start, Decoder(start, points, self._plan.is_lifted)
-        self._stage = self._plan.stage(decoder, span, self._meter, self.logbook)
-        self._progress = Progress(self._stage.decoder.start)
+        self._start, decoder = start, Decoder(start, points, self._staging.is_lifted)
+        self._stage = self._staging.stage(decoder, span, self._meter, self.logbook)
+        self._search = SearchState(self._stage.decoder.start)
 
     @property
     def ansatz(self) -> Ansatz:
@@ -61,21 +61,21 @@ class TrajectoryRun(VariationalRun):
             self._before_readout = self.snapshot()
             self._read_out()
             return
-        aim = self._plan.aim(mesh)
-        found = self._plan.search.round(self._stage, self._progress, aim)
+        aim = self._staging.aim(mesh)
+        found = self._staging.search.round(self._stage, self._search, aim)
         if found.ends_stage:
             self._close(found)
             self._is_searching = not aim.is_last
             if self._is_searching:
-                self._open(*self._plan.next_stage(mesh, found.x, self._encoded))
+                self._open(*self._staging.next_stage(mesh, found.x, self._encoded))
         if self._record.progress:
             self._record.progress(self._share_done())
 
     @property
     def _encoded(self) -> Encoded:
-        return self._stage.decoder.encoded(self._progress.variables)
+        return self._stage.decoder.encoded(self._search.variables)
 
-    def _close(self, last: Round) -> None:
+    def _close(self, last: RoundEnd) -> None:
         mesh = self._stage.equation.mesh
         self._stages.append(
             StageEffort(
@@ -83,7 +83,7 @@ class TrajectoryRun(VariationalRun):
                 points=mesh.points,
                 qubits=self.ansatz.qubits,
                 angles=self.ansatz.angle_count,
-                rounds=len(self._progress.losses),
+                rounds=len(self._search.losses),
                 circuits=self._meter.circuits - sum(each["circuits"] for each in self._stages),
                 loss=last.loss if math.isfinite(last.loss) else None,
             )
@@ -91,18 +91,18 @@ class TrajectoryRun(VariationalRun):
 
     def _share_done(self) -> float:
         """The span's stages count as one on their points, and a stage's work goes with its points."""
-        mesh, plan = self._stage.equation.mesh, self._plan
-        if mesh.span < plan.problem.end:
+        mesh, staging = self._stage.equation.mesh, self._staging
+        if mesh.span < staging.problem.end:
             first = self._stages[0]["span"] if self._stages else mesh.span
-            done = mesh.points * math.log(mesh.span / first) / math.log(plan.problem.end / first)
+            done = mesh.points * math.log(mesh.span / first) / math.log(staging.problem.end / first)
         else:
-            done = mesh.points * (2 - math.exp(-len(self._progress.losses) / _TYPICAL_ROUNDS))
-        return done / (2 * plan.points)
+            done = mesh.points * (2 - math.exp(-len(self._search.losses) / _TYPICAL_ROUNDS))
+        return done / (2 * staging.points)
 
     def _read_out(self) -> None:
         """One fresh measurement, which alone gives the result. It is the last call to the backend."""
-        plan, stage, variables = self._plan, self._stage, self._progress.variables
-        shots = plan.readout_shots(self._meter.shots)
+        staging, stage, variables = self._staging, self._stage, self._search.variables
+        shots = staging.readout_shots(self._meter.shots)
         parts = _readout_parts(shots, self._meter.copies)
         with self._meter.at_shots(shots and shots // parts):
             probabilities = stage.measure(np.tile(variables, (parts, 1))).mean(axis=0)
@@ -111,33 +111,35 @@ class TrajectoryRun(VariationalRun):
             raise SolverError("the scales ran off to infinity. Use another --optimizer.")
         self._judge(x, is_sampled=shots is not None)
 
-        mesh, initial = stage.equation.mesh, plan.problem.initial
+        mesh, initial = stage.equation.mesh, staging.problem.initial
         errors = self._standard_errors(probabilities, shots) if shots else None
         self._readout, self._record.mesh = Readout(mesh.times, x.T, errors), mesh
-        has_jump = plan.problem.operator.a and stage.equation.rates(0.0, initial).any()
+        has_jump = staging.problem.operator.a and stage.equation.rates(0.0, initial).any()
         self._record.start_from(x[:, 0] if has_jump else initial)
-        self._record.extend(mesh.interpolate(x.T, plan.problem.times[1:]))
+        self._record.extend(mesh.interpolate(x.T, staging.problem.times[1:]))
 
     def _judge(self, x: Array, is_sampled: bool) -> None:
-        plan, equation, times = self._plan, self._stage.equation, self._plan.problem.times[1:]
+        staging, equation, times = self._staging, self._stage.equation, self._staging.problem.times[1:]
         losses = self._stage.losses(equation.weighted_residuals(x[None], equation.weights(x, is_sampled)))
-        self._stage.log(self._progress.variables[None], losses)
+        self._stage.log(self._search.variables[None], losses)
         self._loss, self._estimated_error = float(losses[0]), verdict.estimated_error(equation, x, times)
         off_branch = verdict.first_time_off_branch(equation, x)
-        self._failure = verdict.failure(self._loss, self._estimated_error, off_branch, plan.tol, plan.remedy)
+        self._failure = verdict.failure(
+            self._loss, self._estimated_error, off_branch, staging.tol, staging.remedy
+        )
         if not self._failure and equation.mesh.points < _FINE_POINTS:
-            fine = plan.equation(_FINE_POINTS, plan.problem.end)
+            fine = staging.equation(_FINE_POINTS, staging.problem.end)
             warning = verdict.coarseness_warning(equation.mesh, x, fine, times)
             self._record.notes_if_unchecked += [warning] if warning else []
 
     def _standard_errors(self, probabilities: Array, shots: int) -> Array:
         """At the output times, from the shots of the readout and of the last rounds."""
         stage, mesh = self._stage, self._stage.equation.mesh
-        variance = (1 / shots + self._progress.variance) * self._meter.noise_growth(
+        variance = (1 / shots + self._search.variance) * self._meter.noise_growth(
             stage.register.circuit_set
         ) ** 2
-        at_points = stage.decoder.standard_errors(self._progress.variables, probabilities, 1 / variance)
-        errors = mesh.interpolate(at_points.T, self._plan.problem.times)
+        at_points = stage.decoder.standard_errors(self._search.variables, probabilities, 1 / variance)
+        errors = mesh.interpolate(at_points.T, self._staging.problem.times)
         errors[0] = 0.0  # The initial values are given.
         return errors
 
@@ -148,7 +150,7 @@ class TrajectoryRun(VariationalRun):
         mesh = self._stage.equation.mesh
         state = {
             "stage": (mesh.points, mesh.span, tuple(self._start)),
-            "progress": vars(self._progress) | {"losses": list(self._progress.losses)},
+            "search": vars(self._search) | {"losses": list(self._search.losses)},
             "stages": list(self._stages),
             "is_searching": self._is_searching,
             "meter": self._meter.state(),
@@ -162,12 +164,12 @@ class TrajectoryRun(VariationalRun):
         points, span, start = state["stage"]
         self._open(points, span, Encoded(*map(np.array, start)))
         self._stages, self._is_searching = state["stages"], state["is_searching"]
-        stored = Progress(**state["progress"])
+        stored = SearchState(**state["search"])
         stored.variables = np.array(stored.variables)
         stored.previous = None if stored.previous is None else np.array(stored.previous)
         # JSON holds an infinite loss as null.
         stored.losses = [math.inf if loss is None else loss for loss in stored.losses]
-        self._progress = stored
+        self._search = stored
 
     def angles(self) -> Array:
         return self._encoded.angles[None].copy()
@@ -176,12 +178,12 @@ class TrajectoryRun(VariationalRun):
         return self._readout
 
     def searches(self) -> tuple[int | None, int | None]:
-        in_open_stage = len(self._progress.losses) if self._is_searching else 0
+        in_open_stage = len(self._search.losses) if self._is_searching else 0
         return sum(each["rounds"] for each in self._stages) + in_open_stage, self.logbook.evaluations
 
     def trajectory_effort(self) -> TrajectoryEffort:
         angles, scales, offsets = self._encoded
-        names = self._plan.problem.names
+        names = self._staging.problem.names
 
         def if_finite(value: float | None) -> float | None:
             return value if value is not None and math.isfinite(value) else None
@@ -191,7 +193,7 @@ class TrajectoryRun(VariationalRun):
             unknowns=self._stage.unknowns,
             loss=if_finite(self._loss),
             estimated_error=if_finite(self._estimated_error),
-            readout_shots=self._plan.readout_shots(self._meter.shots),
+            readout_shots=self._staging.readout_shots(self._meter.shots),
             stages=self._stages,
             scales=dict(zip(names, scales.tolist(), strict=True)),
             offsets=dict(zip(names, offsets.tolist(), strict=True)),

@@ -20,7 +20,7 @@ class Aim(NamedTuple):
 
 
 @dataclass
-class Progress:
+class SearchState:
     """All that a stage carries from one round to the next. A checkpoint stores its fields.
 
     Attributes:
@@ -45,7 +45,7 @@ class Progress:
         return len(self.losses) > window and not min(self.losses[-window:]) < factor * before
 
 
-class Round(NamedTuple):
+class RoundEnd(NamedTuple):
     """`x` and `loss` are of the last trajectory that the round measured and kept."""
 
     x: Array
@@ -54,5 +54,5 @@ class Round(NamedTuple):
 
 
 class Search(Protocol):
-    def round(self, stage: Stage, progress: Progress, aim: Aim) -> Round:
-        """Measure, and move `progress` on."""
+    def round(self, stage: Stage, state: SearchState, aim: Aim) -> RoundEnd:
+        """Measure, and move `state` on."""

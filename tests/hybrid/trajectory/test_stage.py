@@ -12,7 +12,7 @@ from qzombie.hybrid import GaussNewton
 from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.trajectory.decoding import Decoder, Encoded, lifted_scales
-from qzombie.hybrid.trajectory.plan import Plan
+from qzombie.hybrid.trajectory.staging import Staging
 
 
 @pytest.mark.parametrize("is_lifted", [False, True])
@@ -22,8 +22,8 @@ def test_the_jacobian_against_differences(name, is_lifted):
     problem, rng = make_problem(scenario, 0.8), np.random.default_rng(0)
     start = Encoded(0.1 * rng.normal(size=15), 1 + problem.initial, -0.1 - 0.2 * problem.initial)
     meter = Meter(qzombie.backends.get_backend("native"), None, rng)
-    plan = Plan(problem, scenario.settings, GaussNewton())
-    stage = plan.stage(Decoder(start, 8, is_lifted), 5.0, meter, Logbook(meter, 0.8))
+    staging = Staging(problem, scenario.settings, GaussNewton())
+    stage = staging.stage(Decoder(start, 8, is_lifted), 5.0, meter, Logbook(meter, 0.8))
     variables = stage.decoder.start
     linear = stage.linearize(variables)
 

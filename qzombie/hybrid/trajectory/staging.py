@@ -31,7 +31,7 @@ _ON_THE_WAY, _SAMPLED_ON_THE_WAY = 3e-3, 3e-2
 _READOUT_CIRCUITS = 256
 
 
-class Plan:
+class Staging:
     def __init__(self, problem: Problem, settings: Settings, optimizer: Optimizer) -> None:
         self.problem, self._settings, self.max_rounds = problem, settings, settings.max_rounds
         self.is_sampled = bool(settings.shots) or _always_samples(settings.backend)
