@@ -105,7 +105,8 @@ class Settings:
             SOLVER,
             partial(values.between, low=1e-13, high=0.5),
             "X",
-            "tolerance, relative to each compartment's size (default: {})",
+            "tolerance, relative to each compartment's size (default: {}; the trajectory cost 0.01, or 0.1 "
+            "with shots)",
             _default_tolerances,
         ),
     )

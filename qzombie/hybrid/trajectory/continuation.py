@@ -72,7 +72,7 @@ def woken(problem: Problem, span: float, encoded: Encoded, is_lifted: bool) -> E
     is_empty = np.abs(levels) + encoded.scales < EMPTY * encoded.scales.max()
     if not is_empty.any():
         return encoded
-    sizes = _with_inflows(problem, span, np.where(is_empty, 0.0, levels))
+    sizes = _with_inflows(problem, span, np.where(is_empty, problem.initial, levels))
     scales = np.where(is_empty, np.abs(sizes) * (_FILLING_SCALE if is_lifted else 1.0), encoded.scales)
     return Encoded(encoded.angles, scales, np.where(is_empty, sizes - scales, encoded.offsets))
 

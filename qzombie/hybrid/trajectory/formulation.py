@@ -55,8 +55,8 @@ class Trajectory(Formulation):
         self.ansatz, self.circuit_set = register.ansatz.circuit, register.circuit_set
         if settings.mitigation and register.ansatz.qubits > _MOST_MITIGATED_QUBITS:
             raise InputError(
-                f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {staging.points} points take "
-                f"{register.ansatz.qubits}. Use fewer --points."
+                f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {staging.points} points "
+                f"take {register.ansatz.qubits}. Use fewer --points."
             )
         is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
         if is_large and not isinstance(get_backend(settings.backend), NativeBackend):

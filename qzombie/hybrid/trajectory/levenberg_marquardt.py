@@ -111,10 +111,8 @@ def _step_under_shots(stage: Stage, linear: Linearization, state: SearchState) -
     share = 1.0 if state.settled is None else 2 / (2 + state.settled)
     state.losses.append(linear.loss)
     state.variance = (1 - share) ** 2 * state.variance + share**2 / (stage.repeats * stage.meter.shots)
-    state.previous, state.variables = (
-        state.variables,
-        state.variables + share * _shortened(stage, linear, whole),
-    )
+    state.previous = state.variables
+    state.variables = state.previous + share * _shortened(stage, linear, whole)
     return math.sqrt(np.square(linear.of_x @ whole / linear.held.weights.sizes).mean())
 
 

@@ -135,9 +135,8 @@ class TrajectoryRun(VariationalRun):
     def _standard_errors(self, probabilities: Array, shots: int) -> Array:
         """At the output times, from the shots of the readout and of the last rounds."""
         stage, mesh = self._stage, self._stage.equation.mesh
-        variance = (1 / shots + self._search.variance) * self._meter.noise_growth(
-            stage.register.circuit_set
-        ) ** 2
+        growth = self._meter.noise_growth(stage.register.circuit_set)
+        variance = growth**2 * (1 / shots + self._search.variance)
         at_points = stage.decoder.standard_errors(self._search.variables, probabilities, 1 / variance)
         errors = mesh.interpolate(at_points.T, self._staging.problem.times)
         errors[0] = 0.0  # The initial values are given.

@@ -18,7 +18,7 @@ from qzombie.hybrid.trajectory.objective import OptimizerSearch
 from qzombie.hybrid.trajectory.registers import Registers
 from qzombie.hybrid.trajectory.search import Aim, Search
 from qzombie.hybrid.trajectory.stage import Stage
-from qzombie.models.settings import MOST_SHOTS, Settings
+from qzombie.models.settings import MOST_POINTS, MOST_SHOTS, Settings
 from qzombie.parts.backends import backend_name
 
 # The default --tol: with exact probabilities, and with shots in the search or the readout.
@@ -60,8 +60,15 @@ class Staging:
     def first_stage(self) -> tuple[int, float, Encoded]:
         """Its points, its span and its start."""
         if self.earlier:
-            points = min(2 * self.earlier.points, self.points) if self.max_rounds != 0 else self.points
-            return points, self.problem.end, self.grown(points, self.earlier.encoded)
+            start, end = self.earlier.encoded, self.problem.end
+            if self.max_rounds == 0:
+                return self.points, end, self.grown(self.points, start)
+            points = min(2 * self.earlier.points, self.points)
+            return (
+                points,
+                end,
+                self.grown(points, continuation.woken(self.problem, end, start, self.is_lifted)),
+            )
         points = min(self.points, continuation.COARSE_POINTS) if self.registers.is_nested else self.points
         span, angles = continuation.first_span(self.problem), self.registers.uniform_angles(points)
         return points, span, continuation.first_scales(self.problem, span, angles, self.is_lifted)
@@ -102,14 +109,13 @@ class Staging:
         """For a run that missed its tolerance."""
         if self._settings.negative_controls():
             return "This run is a control."
-        settings = self._settings
+        angles = self.registers.at(self.points).ansatz.angle_count
         ways = {
             "--optimizer gauss-newton": isinstance(self.search, OptimizerSearch),
             "more --shots": self.is_sampled,
-            "more --readout-shots": settings.readout_shots,
-            "more --points": True,
-            "an ansatz with more angles": self.registers.at(self.points).ansatz.angle_count
-            < self.points * len(self.problem.names) - 1,
+            "more --readout-shots": self._settings.readout_shots,
+            "more --points": self.points < MOST_POINTS,
+            "an ansatz with more angles": angles < self.points * len(self.problem.names) - 1,
             "a larger --max-rounds": True,
         }
         return f"Try {', '.join(way for way, helps in ways.items() if helps)}, or a larger --tol."

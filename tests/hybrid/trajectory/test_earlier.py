@@ -107,3 +107,8 @@ def test_a_damaged_folder_is_refused(trained, damage):
     Path("trained/run.json").write_text(json.dumps(stored | {"runs": [stored["runs"][0] | damage]}))
     with pytest.raises(InputError, match="--from trained: "):
         run(from_="trained")
+
+
+def test_a_compartment_that_was_empty_in_the_earlier_run_can_fill():
+    no_cases = run("sirs", points=8, end=100, set={"I": 0})
+    assert run("sirs", from_=no_cases, end=100).stats["solver_error"] < 1e-3
