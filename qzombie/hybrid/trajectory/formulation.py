@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from qzombie.backends import get_backend
+from qzombie.backends.dice import DiceBackend
 from qzombie.backends.native import NativeBackend
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
@@ -59,7 +60,7 @@ class Trajectory(Formulation):
                 f"take {register.ansatz.qubits}. Use fewer --points."
             )
         is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
-        if is_large and not isinstance(get_backend(settings.backend), NativeBackend):
+        if is_large and not isinstance(get_backend(settings.backend), NativeBackend | DiceBackend):
             self.advice = (
                 f"{staging.points} points take {register.ansatz.qubits} qubits, and a search may run 400,000 "
                 "circuits. --backend native gives the same exact probabilities far faster.",

@@ -69,7 +69,7 @@ class Wrapped:
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "optimizer", ["cobyla", "spsa", "adam", "rotosolve", "bfgs", "scipy:slsqp", Wrapped()], ids=str
+    "optimizer", ["cobyla", "spsa", "adam", "rotosolve", "bfgs", "scipy:slsqp", Wrapped()]
 )
 def test_other_optimizers(optimizer):
     solution = run(optimizer=optimizer)

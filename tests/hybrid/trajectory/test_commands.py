@@ -187,3 +187,13 @@ def test_diagnose(cli, flags):
         len(pd.read_csv("o/landscape.csv")) == 9
         and "The loss over the span" in Path("o/report.html").read_text()
     )
+
+
+@pytest.mark.parametrize(("backend", "is_slow"), [("aer", True), ("native", False), ("dice", False)])
+def test_a_long_run_on_a_general_simulator_is_announced(cli, monkeypatch, backend, is_slow):
+    def interrupted(run):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(TrajectoryRun, "advance", interrupted)
+    result = cli(f"run {MILD} --cost trajectory --backend {backend}")
+    assert result.status == 130 and ("--backend native gives the same" in result.err) == is_slow
