@@ -33,7 +33,9 @@ def blocks(page):
 def first_case_only(path):
     study = read_study(path)
     case = study.cases[0]
-    short = dataclasses.replace(case, scenario=case.scenario.replace(end=case.scenario.step, tol=0.01))
+    # That loosens a step's tolerance, and would tighten a whole trajectory's.
+    looser = {} if case.scenario.settings.cost == "trajectory" else {"tol": 0.01}
+    short = dataclasses.replace(case, scenario=case.scenario.replace(end=case.scenario.step, **looser))
     return dataclasses.replace(study, cases=(short,))
 
 
