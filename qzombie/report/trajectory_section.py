@@ -32,10 +32,9 @@ def add_trajectory(page: Page, solutions: Sequence[Solution]) -> None:
     if not staged:
         page.text("No angle was turned: the run only read out an earlier one's.")
         return
-    caption = (
-        "The loss that each stage ended with. On the left the span grows, on few points. On the right each "
-        "stage doubles the points, with one more qubit."
-    )
+    caption = "The loss that each stage ended with."
+    if shots:
+        caption += " A round has fewer shots than the readout, and their noise adds to its loss."
     page.figure("stages", stages_figure(staged), caption)
     label, stages = list(staged.items())[len(staged) // 2]
     page.text(f"The stages at order {label}. run.json has every order's.")

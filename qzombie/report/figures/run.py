@@ -139,8 +139,9 @@ def _candidates_figure(costs: Array, names: Sequence[str]) -> Plot:
 
 
 def stages_figure(by_order: Mapping[str, Sequence[StageEffort]]) -> Plot:
-    """Each stage's loss: against its span, and, for those on the whole span, against its points."""
-    figure, (by_span, by_points) = panels(2)
+    """Each stage's loss: against its span, and against its points if those grew."""
+    sizes = sorted({each["points"] for stages in by_order.values() for each in stages})
+    figure, (by_span, *refining) = panels(2) if len(sizes) > 1 else panels(1, size=(6.5, 3.2))
     for (label, stages), colour in zip(by_order.items(), colours(len(by_order)), strict=True):
         spans, points, losses = (
             np.array([each[key] for each in stages], dtype=float) for key in ("span", "points", "loss")
@@ -149,13 +150,15 @@ def stages_figure(by_order: Mapping[str, Sequence[StageEffort]]) -> Plot:
         is_coarse, is_whole = points == points[0], spans == spans[-1]
         style: dict[str, Any] = {"color": colour, "linewidth": 1, "marker": ".", "label": f"order {label}"}
         by_span.loglog(spans[is_coarse], losses[is_coarse], **style)
-        by_points.loglog(points[is_whole], losses[is_whole], **style)
-    sizes = sorted({each["points"] for stages in by_order.values() for each in stages})
-    by_points.set_xticks(sizes, map(str, sizes))
-    by_points.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    for panel, text, name in ((by_span, "Lengthening", "span"), (by_points, "Refining", "points")):
-        title(panel, text)
-        panel.set(xlabel=name, ylabel="loss")
+        for by_points in refining:
+            by_points.loglog(points[is_whole], losses[is_whole], **style)
+    title(by_span, "Lengthening the span")
+    by_span.set(xlabel="span", ylabel="loss")
+    for by_points in refining:
+        title(by_points, "Doubling the points")
+        by_points.set(xlabel="points", ylabel="loss")
+        by_points.set_xticks(sizes, map(str, sizes))
+        by_points.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     legend_below(figure, by_span.lines[:24], 6)
     return figure
 
