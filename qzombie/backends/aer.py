@@ -28,7 +28,7 @@ from qzombie.backends.noise import (
     unmet_errors,
     with_idle_noise,
 )
-from qzombie.backends.protocol import DEFAULT_SHOTS, sample_frequencies
+from qzombie.backends.protocol import DEFAULT_SHOTS, require_few_noisy_qubits, sample_frequencies
 from qzombie.backends.sampling import (
     Loaded,
     Pub,
@@ -45,7 +45,6 @@ from qzombie.parts.backends import is_fake
 
 # These give a matrix, and cannot measure.
 _MATRIX_METHODS = ("unitary", "superop")
-_DENSE_METHODS, _MOST_DENSE_QUBITS = ("density_matrix", *_MATRIX_METHODS), 10
 _CLIFFORD_METHODS = ("stabilizer", "extended_stabilizer")
 
 
@@ -73,17 +72,17 @@ class AerBackend(SamplingBackend):
     def _method(self) -> str:
         return self.simulator.options.method
 
+    @property
+    def holds_matrices(self) -> bool:
+        return self._method in ("density_matrix", *_MATRIX_METHODS)
+
     def _version(self) -> object:
         noise = self.simulator.options.noise_model
         return noise and fingerprint(noise)
 
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-        qubits = circuits[0].num_qubits
-        if self._method in _DENSE_METHODS and qubits > _MOST_DENSE_QUBITS:
-            raise InputError(
-                f"Aer's {self._method} method, which also serves noise and fake devices, holds 4^n numbers. "
-                f"It takes {_MOST_DENSE_QUBITS} qubits here, and not {qubits}. Use fewer --points."
-            )
+        if self.holds_matrices:
+            require_few_noisy_qubits(circuits[0].num_qubits)
         return fit_to_machine(circuits, self.device or self.simulator, noise_of(self.simulator))
 
     def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:

@@ -25,6 +25,7 @@ Prepared = TypeVar("Prepared")
 DEFAULT_SHOTS = 1024
 # How many circuit sets are kept in translated form. A run goes back and forth between a few.
 MAX_CIRCUIT_SETS = 64
+_MOST_NOISY_QUBITS = 10
 
 
 class Backend(Protocol):
@@ -61,6 +62,14 @@ def set_measurer(backend: Any) -> Callable[[CircuitSet, Array, int | None, int],
     one of them must still see every circuit in its own `measure`.
     """
     return backend.measure_set if hasattr(type(backend), "measure_set") else None
+
+
+def require_few_noisy_qubits(qubits: int) -> None:
+    if qubits > _MOST_NOISY_QUBITS:
+        raise InputError(
+            "this backend holds a matrix of 4^n numbers, as simulated noise needs. "
+            f"It takes {_MOST_NOISY_QUBITS} qubits here, and not {qubits}. Use fewer --points."
+        )
 
 
 def sample_frequencies(probabilities: Array, shots: int | None, seed: int) -> Array:

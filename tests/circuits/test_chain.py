@@ -10,6 +10,7 @@ import qzombie
 from qzombie import InputError
 from qzombie.backends import get_backend
 from qzombie.circuits import chain_ansatz, product_ansatz
+from qzombie.circuits.ansatz import Ansatz
 from qzombie.parts.hybrid import ANSATZES
 from qzombie.solving.solve import attempt
 
@@ -96,3 +97,7 @@ def test_the_costs_that_take_steps_run_both_and_know_the_control(cost):
 def test_refusals(build, text):
     with pytest.raises(InputError, match=text):
         build()
+
+
+def test_its_gates_are_those_that_stored_angles_belong_to():
+    assert Ansatz(chain_ansatz(9)).digest == "b5d594f06aa7b489", "--from would refuse every stored run"

@@ -5,6 +5,7 @@ from contextlib import suppress
 from qzombie.backends import get_backend
 from qzombie.backends.dice import DiceBackend
 from qzombie.backends.native import NativeBackend
+from qzombie.backends.protocol import require_few_noisy_qubits
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
 from qzombie.fractional.equation import StepSolver
@@ -21,6 +22,7 @@ from qzombie.hybrid.trajectory.objective import TrajectoryObjective
 from qzombie.hybrid.trajectory.run import TrajectoryRun
 from qzombie.hybrid.trajectory.staging import Staging
 from qzombie.models.settings import Settings
+from qzombie.parts.backends import backend_name
 
 # A mitigating meter corrects the readout with a dense matrix over all outcomes.
 _MOST_MITIGATED_QUBITS = 10
@@ -59,6 +61,8 @@ class Trajectory(Formulation):
                 f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {staging.points} points "
                 f"take {register.ansatz.qubits}. Use fewer --points."
             )
+        if _holds_matrices(settings.backend):
+            require_few_noisy_qubits(register.ansatz.qubits)
         is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
         if is_large and not isinstance(get_backend(settings.backend), NativeBackend | DiceBackend):
             self.advice = (
@@ -107,6 +111,14 @@ class Trajectory(Formulation):
 
         scan = Scan(stage.register.ansatz, start.angles, stage.measure_gates, losses, gradient)
         return FirstSearch(scan, minimize)
+
+
+def _holds_matrices(backend: object) -> bool:
+    """Asked here, since the backend itself would refuse only once a run has claimed its folder."""
+    name = backend_name(backend)
+    if name and name.kind.metered:
+        return name.is_simulator
+    return getattr(get_backend(backend), "holds_matrices", False)
 
 
 def _require_smooth(problem: Problem) -> None:

@@ -197,3 +197,11 @@ def test_a_long_run_on_a_general_simulator_is_announced(cli, monkeypatch, backen
     monkeypatch.setattr(TrajectoryRun, "advance", interrupted)
     result = cli(f"run {MILD} --cost trajectory --backend {backend}")
     assert result.status == 130 and ("--backend native gives the same" in result.err) == is_slow
+
+
+@pytest.mark.parametrize("backend", ["aer:density_matrix", "ibm:fake_fez"])
+def test_too_many_noisy_qubits_are_refused_before_the_folder_is_touched(cli, backend):
+    result = cli(f"run {MILD} --cost trajectory --points 512 --backend {backend} --out o")
+    assert (
+        result.status == 2 and "It takes 10 qubits here, and not 11" in result.err and not Path("o").exists()
+    )
