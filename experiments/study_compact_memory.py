@@ -24,6 +24,12 @@ CIRCUITS = {
     "chain, 2 layers": {"layers": 2},
     "product (control)": {"ansatz": "product"},
 }
+PANELS = {
+    "angles": "Angles",
+    "two_qubit_gates": "Two-qubit gates",
+    "solver_error": "Solver error",
+    "error": "Total error",
+}
 
 
 @cache
@@ -64,7 +70,8 @@ def main() -> None:
         )
     )
 
-    figure, (of_angles, of_gates, of_errors, of_totals) = panels(4)
+    figure, axes = panels(len(PANELS))
+    of_angles, of_gates, of_errors, of_totals = axes
     of_angles.plot(points, COMPARTMENTS * np.array(points), ":", color="black", label="unknowns")
     for name, colour in zip(CIRCUITS, PALETTE, strict=False):
         stats = [runs[name, count] for count in points]
@@ -76,25 +83,13 @@ def main() -> None:
             print(
                 f"{sizes} {errors} {numbers_to_match(each['solver_error']) or '-':>17} {each['seconds']:8.0f}"
             )
-        keys_by_panel = {
-            of_angles: "angles",
-            of_gates: "two_qubit_gates",
-            of_errors: "solver_error",
-            of_totals: "error",
-        }
-        for panel, key in keys_by_panel.items():
+        for panel, key in zip(axes, PANELS, strict=True):
             panel.plot(points, [each[key] for each in stats], ".-", color=colour, label=name)
         if "layers" in CIRCUITS[name]:
             for panel in (of_errors, of_totals):
                 panel.plot(points, series, "--", color=colour, label=f"Chebyshev, as many numbers as {name}")
 
-    texts = {
-        of_angles: "Angles",
-        of_gates: "Two-qubit gates",
-        of_errors: "Solver error",
-        of_totals: "Total error",
-    }
-    for panel, text in texts.items():
+    for panel, text in zip(axes, PANELS.values(), strict=True):
         title(panel, text)
         panel.set_xscale("log", base=2)
         panel.set(xlabel="points", yscale="linear" if panel is of_gates else "log")

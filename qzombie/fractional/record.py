@@ -46,8 +46,8 @@ class Record:
         # Of a solver that has a mesh of its own, from which the rows were interpolated.
         self.mesh: WholeMesh | None = None
         self.notes: list[str] = []
-        # Warnings that the reference gives better, and so are kept only if it was not run or failed.
-        self.notes_if_unchecked: list[str] = []
+        # Gives a warning that the reference gives better, so it is called only where that is missing.
+        self.doubt: Callable[[], str | None] | None = None
         self.dense: Callable[[Array], Array] | None = None
         # Of the adaptive solver: each step's two ends, and its states at the start and at the stages.
         self.steps: tuple[Array, Array] | None = None

@@ -254,7 +254,7 @@ def attempt(
     record = Record(problem, progress, checkpoint, callback)
     status, seconds = run_method(problem, settings, record)
     checked = check_against_references(problem, settings, record) if check else Check({}, {}, [])
-    unchecked_notes = record.notes_if_unchecked if checked.errors.get("error") is None else []
+    doubt = record.doubt() if record.doubt and checked.errors.get("error") is None else None
     statistics = Statistics(
         order=scenario.order_value(order),
         method=settings.method,
@@ -264,7 +264,7 @@ def attempt(
         adaptive=record.adaptive,
         hybrid=record.hybrid,
         warnings=(
-            *map(RunWarning.from_text, [*record.notes, *unchecked_notes]),
+            *map(RunWarning.from_text, [*record.notes, *filter(None, [doubt])]),
             *model_warnings(scenario, problem, record),
             *checked.warnings,
         ),

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-from qzombie.backends import get_backend
 from qzombie.backends.dice import DiceBackend
 from qzombie.backends.native import NativeBackend
 from qzombie.backends.protocol import require_few_noisy_qubits
@@ -22,7 +21,6 @@ from qzombie.hybrid.trajectory.objective import TrajectoryObjective
 from qzombie.hybrid.trajectory.run import TrajectoryRun
 from qzombie.hybrid.trajectory.staging import Staging
 from qzombie.models.settings import Settings
-from qzombie.parts.backends import backend_name
 
 # A mitigating meter corrects the readout with a dense matrix over all outcomes.
 _MOST_MITIGATED_QUBITS = 10
@@ -61,10 +59,11 @@ class Trajectory(Formulation):
                 f"--mitigation takes {_MOST_MITIGATED_QUBITS} qubits at most, and {staging.points} points "
                 f"take {register.ansatz.qubits}. Use fewer --points."
             )
-        if _holds_matrices(settings.backend):
+        # Asked here, since the backend itself would refuse only once a run has claimed its folder.
+        if staging.backend_holds_matrices:
             require_few_noisy_qubits(register.ansatz.qubits)
         is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
-        if is_large and not isinstance(get_backend(settings.backend), NativeBackend | DiceBackend):
+        if is_large and not isinstance(staging.backend, NativeBackend | DiceBackend):
             self.advice = (
                 f"{staging.points} points take {register.ansatz.qubits} qubits, and a search may run 400,000 "
                 "circuits. --backend native gives the same exact probabilities far faster.",
@@ -100,8 +99,7 @@ class Trajectory(Formulation):
             return stage.losses(stage.residuals(start.angles, probabilities, held))
 
         def gradient(angles: Array) -> Array:
-            linear = stage.linearize(angles, held)
-            return 2 * linear.residuals @ linear.jacobian
+            return stage.linearize(angles, held).gradient
 
         def minimize() -> Array:
             objective = TrajectoryObjective(stage, start.angles, 0.0, held)
@@ -111,14 +109,6 @@ class Trajectory(Formulation):
 
         scan = Scan(stage.register.ansatz, start.angles, stage.measure_gates, losses, gradient)
         return FirstSearch(scan, minimize)
-
-
-def _holds_matrices(backend: object) -> bool:
-    """Asked here, since the backend itself would refuse only once a run has claimed its folder."""
-    name = backend_name(backend)
-    if name and name.kind.metered:
-        return name.is_simulator
-    return getattr(get_backend(backend), "holds_matrices", False)
 
 
 def _require_smooth(problem: Problem) -> None:

@@ -78,7 +78,7 @@ class TrajectoryObjective(PeriodicObjective, LeastSquaresObjective):
         linear = self._stage.linearize(row, self._held)
         # It takes one job, as a single evaluation does, and tells as much as one for each variable.
         self._keep(row, linear.residuals, linear.x, len(row) // 4 + 1)
-        gradient = 2 * linear.residuals @ linear.jacobian
+        gradient = linear.gradient
         if not all_finite(gradient):
             raise Finished
         return gradient

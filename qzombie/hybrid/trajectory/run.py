@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -128,9 +129,13 @@ class TrajectoryRun(VariationalRun):
             self._loss, self._estimated_error, off_branch, staging.tol, staging.remedy
         )
         if not self._failure and equation.mesh.points < _FINE_POINTS:
-            fine = staging.equation(_FINE_POINTS, staging.problem.end)
-            warning = verdict.coarseness_warning(equation.mesh, x, fine, times)
-            self._record.notes_if_unchecked += [warning] if warning else []
+            self._record.doubt = partial(self._coarseness_warning, x)
+
+    def _coarseness_warning(self, x: Array) -> str | None:
+        problem = self._staging.problem
+        with np.errstate(all="ignore"):
+            fine = self._staging.equation(_FINE_POINTS, problem.end)
+            return verdict.coarseness_warning(self._stage.equation.mesh, x, fine, problem.times[1:])
 
     def _standard_errors(self, probabilities: Array, shots: int) -> Array:
         """At the output times, from the shots of the readout and of the last rounds."""

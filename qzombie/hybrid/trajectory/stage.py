@@ -33,6 +33,11 @@ class Linearization(NamedTuple):
     of_x: Array
     held: Held
 
+    @property
+    def gradient(self) -> Array:
+        """Of the sum of the squared residuals."""
+        return 2 * self.residuals @ self.jacobian
+
 
 class Stage:
     """`repeats` says how often a job for a Jacobian runs the unshifted circuit."""

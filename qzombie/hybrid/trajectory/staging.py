@@ -34,7 +34,14 @@ _READOUT_CIRCUITS = 256
 class Staging:
     def __init__(self, problem: Problem, settings: Settings, optimizer: Optimizer) -> None:
         self.problem, self._settings, self.max_rounds = problem, settings, settings.max_rounds
-        self.is_sampled = bool(settings.shots) or _always_samples(settings.backend)
+        name = backend_name(settings.backend)
+        self.backend: object = None
+        if name and name.kind.metered:  # It cannot be built before the user has agreed.
+            self.is_sampled, self.backend_holds_matrices = True, name.is_simulator
+        else:
+            self.backend = get_backend(settings.backend)
+            self.is_sampled = bool(settings.shots or getattr(self.backend, "default_shots", None))
+            self.backend_holds_matrices = getattr(self.backend, "holds_matrices", False)
         is_gauss_newton = isinstance(optimizer, GaussNewton)
         self.search: Search = LevenbergMarquardt() if is_gauss_newton else OptimizerSearch(optimizer)
         has_shots = self.is_sampled or settings.readout_shots
@@ -119,9 +126,3 @@ class Staging:
             "a larger --max-rounds": True,
         }
         return f"Try {', '.join(way for way, helps in ways.items() if helps)}, or a larger --tol."
-
-
-def _always_samples(backend: object) -> bool:
-    name = backend_name(backend)
-    # A metered backend cannot be built before the user has agreed.
-    return bool(name and name.kind.metered) or bool(getattr(get_backend(backend), "default_shots", None))

@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Mask
 from qzombie.fractional.branch import on_branch
 from qzombie.fractional.whole import WholeMesh
 from qzombie.hybrid.trajectory.loss import TrajectoryEquation, peaks_of
@@ -39,7 +39,7 @@ def estimated_error(equation: TrajectoryEquation, x: Array, times: Array) -> flo
         in_rates[k] = jacobian @ errors[k]
 
     # An empty compartment that could grow has a huge e, which is no error in what was read.
-    is_empty = np.abs(x).max(axis=1) < peaks_of(x)
+    is_empty = _is_empty(x)
     if not np.isfinite(errors).all():
         return math.inf
     read, corrected = (equation.mesh.interpolate(each, times).T for each in (x.T, x.T - errors))
@@ -57,12 +57,16 @@ def coarseness_warning(coarse: WholeMesh, x: Array, fine: TrajectoryEquation, ti
     )
 
 
+def _is_empty(x: Array) -> Mask:
+    return np.abs(x).max(axis=1) < peaks_of(x)
+
+
 def _share_of_peak(error: float) -> str:
     return f"about {error:.0%} of a compartment's peak" if error < 1 else "more than a compartment's peak"
 
 
 def first_time_off_branch(equation: TrajectoryEquation, x: Array) -> float | None:
-    is_empty = np.abs(x).max(axis=1) < peaks_of(x)
+    is_empty = _is_empty(x)
     states = np.where(is_empty, 0.0, x.T)
     for k, t in enumerate(equation.mesh.times.tolist()):
         if not on_branch(equation.rates, t, np.ascontiguousarray(states[k]), equation.memory[k, k : k + 1]):
