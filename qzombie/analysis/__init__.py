@@ -2,8 +2,8 @@
 
 `_analyze` runs these steps in turn:
 
-1. `autonomous` freezes the model at one time. `conditions` opens its conditions on the state, and `lumping`
-   adds up its strata, so that its structure can be read.
+1. `autonomous` freezes the model at one time, and `lumping` adds up its strata, so that its structure can be
+   read.
 2. `flows` reads the transfers between compartments out of the rates.
 3. `infection` finds the minimal siphons that can invade, and from them who is infected.
 4. `equilibria` finds the disease-free state and the other equilibria.

@@ -13,7 +13,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from qzombie.analysis import conditions
 from qzombie.common import values
 from qzombie.common.arrays import Array, Mask
 from qzombie.common.errors import InputError, located
@@ -21,6 +20,7 @@ from qzombie.common.threads import one_thread
 from qzombie.expressions.interpreter import Program
 from qzombie.fractional.operators import make_operator
 from qzombie.fractional.problem import make_problem
+from qzombie.models import conditions
 from qzombie.models.jacobian import JacobianPattern
 from qzombie.models.naming import summarize_names
 from qzombie.models.scenario import Scenario

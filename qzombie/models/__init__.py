@@ -16,4 +16,5 @@ From a model to numbers:
   `jacobian` finds the sparsity pattern of its derivatives.
 - `rates` evaluates f(t, x) and the Jacobian.
 - `switches` finds the times at which the rates jump, and `breakpoints` those near which they change fast.
+- `conditions` replaces the conditions on the state by constants.
 """

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qzombie.analysis import conditions, stability
+from qzombie.analysis import stability
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.equilibria.log_newton import LogNewton
 from qzombie.analysis.equilibria.newton import nearest_equilibrium
@@ -20,6 +20,7 @@ from qzombie.analysis.infection.invaders import union
 from qzombie.analysis.infection.roles import Roles
 from qzombie.common.arrays import Array, Mask
 from qzombie.fractional.branch import occupied
+from qzombie.models import conditions
 
 # As a share of the population: too few to move a total, yet above rounding.
 _FEW = 1e-9
