@@ -127,6 +127,9 @@ class Graph:
         match operation:
             case "ceil":
                 return apply("neg", apply("floor", apply("neg", a)))
+            case "mod" if b == self.zero:
+                # Undefined, which the product with 0 below would hide.
+                return self._add(Node("div", (b, b)))
             case "mod":
                 return apply("sub", a, apply("mul", b, apply("floor", apply("div", a, b))))
             case "if":

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import qzombie
 from tests.support.helpers import model
 
 
@@ -72,3 +73,9 @@ def test_a_fractional_power_of_a_state_just_below_zero_is_zero():
     assert compiled(0, [-0.5, 0])[0] == -0.125
     assert np.isfinite(compiled.jacobian(0, [0, 0])).all()
     assert math.isnan(rates("sqrt(k)", k=-1)(0, [1, 1])[0])
+
+
+@pytest.mark.parametrize("rate", ["mod(t, 0)", "mod(x, 0.0)", "mod(t, period)", "mod(1, 0*t)"])
+def test_a_remainder_by_zero_is_undefined(rate):
+    with pytest.raises(qzombie.InputError, match="rate of x is nan.*division by zero"):
+        qzombie.solve(model(rate, 1, parameters={"period": 0}), method="adaptive")
