@@ -23,6 +23,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qzombie.classical.newton import displaced_by_events
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
 from qzombie.fractional.branch import weighted_spectrum
@@ -70,7 +71,7 @@ def pece_steps(problem: Problem) -> Iterator[tuple[Point, Array, float]]:
             yield point, x, weight
         elif point.segment.impulses:
             before = x
-            x = point.segment.after_events(before)
+            x = displaced_by_events(point.segment, operator.a, before, f)
             origin = origin + (x - before)
             corrector.displace(x)
         corrector.accept(h, x, point.rates(point.t, x))

@@ -19,17 +19,21 @@ Source: Deuflhard (2004), "Newton Methods for Nonlinear Problems: Affine Invaria
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 
 from qzombie.classical import linear
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled, inner
+from qzombie.common.errors import SolverError
 from qzombie.expressions.interpreter import run
 from qzombie.fractional import sparse
+from qzombie.fractional.branch import seen_by_events
 from qzombie.fractional.equation import NotConverged, StepEquation
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
+from qzombie.fractional.segments import Segment
 from qzombie.fractional.stepper import Stepper
 from qzombie.models.rates import Rates
 from qzombie.models.settings import Settings
@@ -42,6 +46,8 @@ _MOST_PIVOTED = 32
 _FAST_CONTRACTION = 0.02
 # The relative rounding error of a residual's terms: about ten units in the last place.
 _ROUNDING = 2e-15
+# The tolerance for a jump, whose error would stay in the solution.
+JUMP_TOL = 1e-13
 # A correction below this share of a compartment's peak, plus the tiny number, counts as none.
 _NEGLIGIBLE, _TINY = 1e-17, 1e-300
 
@@ -237,6 +243,18 @@ class Newton:
             "Newton's method found no root. Use a smaller --step, or --method adaptive to see whether the "
             "model blows up or its rates become undefined there."
         )
+
+
+def displaced_by_events(segment: Segment, a: float, x: Array, f: Array) -> Array:
+    """For a method that solves no jump: `x` plus what the events change, having seen the rates' jump."""
+    if not segment.jumps_before_events(a):
+        return segment.after_events(x)
+    find = partial(Newton(JUMP_TOL, x).root, segment.rates, segment.start)
+    try:
+        seen, _ = seen_by_events(find, segment, np.array([a]), x, f)
+    except NotConverged as error:
+        raise SolverError(f"the jump at t = {segment.start:g} did not converge: {error}") from None
+    return x + (segment.after_events(seen) - seen)
 
 
 def solve_implicit(problem: Problem, settings: Settings, record: Record) -> None:

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from qzombie.classical.explicit import DIVERGED, divergence_error
+from qzombie.classical.newton import displaced_by_events
 from qzombie.common.arrays import Array
 from qzombie.fractional.branch import occupied
 from qzombie.fractional.mesh import mesh, shortest_step
@@ -35,6 +36,11 @@ class _TwoStep:
     def __init__(self, problem: Problem, initial: Array) -> None:
         self._past = Trapezoid(problem.operator, initial, shortest_step(problem), problem.end)
         self._f_derivative = self._previous_f = np.zeros_like(initial)
+
+    @property
+    def f(self) -> Array:
+        """The rate at the last point."""
+        return self._past.f
 
     def restart(self, x: Array, f: Array) -> None:
         """Open a segment, where no earlier rate can be extrapolated from."""
@@ -128,7 +134,7 @@ def solve_toufik_atangana(problem: Problem, settings: Settings, record: Record) 
     x = problem.initial
     scheme, monitor = _TwoStep(problem, x), _StabilityMonitor(problem)
     for t, h, _, is_output, rates, segment in mesh(problem, graded=False):
-        x = scheme.step(h) if h else segment.after_events(x)
+        x = scheme.step(h) if h else displaced_by_events(segment, problem.operator.a, x, scheme.f)
         jacobian = _occupied_jacobian(rates, t, x)
         if not h:
             scheme.restart(x, rates(t, x))

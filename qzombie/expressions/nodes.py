@@ -1,6 +1,6 @@
-"""Sums of a graph's nodes, and the names that they depend on."""
+"""Sums of a graph's nodes, copies with some parts replaced, and the names that nodes depend on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from operator import or_
 
@@ -13,6 +13,20 @@ def sum_node(graph: Graph, nodes: Sequence[int]) -> int:
         return nodes[0] if nodes else graph.zero
     half = len(nodes) // 2
     return graph.apply("add", sum_node(graph, nodes[:half]), sum_node(graph, nodes[half:]))
+
+
+def substitutes(graph: Graph, nodes: Sequence[int], replace: Callable[[int, int], int]) -> dict[int, int]:
+    """What takes the place of each part of the `nodes`, from the innermost on.
+
+    `replace` gets a part, and its copy on the substitutes of its arguments. It returns that copy or another.
+    """
+    found: dict[int, int] = {}
+    for index in graph.needed(nodes):
+        operation, arguments, _ = graph.nodes[index]
+        new_arguments = tuple(found[each] for each in arguments)
+        copy = index if new_arguments == arguments else graph.apply(operation, *new_arguments)
+        found[index] = replace(index, copy)
+    return found
 
 
 def dependency_bits(graph: Graph, nodes: Sequence[int], bits: Mapping[str, int]) -> list[int]:

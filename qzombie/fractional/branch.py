@@ -25,6 +25,7 @@ from qzombie.common.errors import SolverError
 from qzombie.expressions.interpreter import run
 from qzombie.fractional import sparse
 from qzombie.fractional.equation import NotConverged, StepEquation
+from qzombie.fractional.segments import Segment
 from qzombie.models.rates import Rates
 from qzombie.parts.methods import MOST_DENSE
 
@@ -201,3 +202,11 @@ def jump(find: RootFinder, rates: Rates, t: float, a: Array, x: Array, f: Array)
             f"{name} has no solution: {error} to a = {a.max():.3g}. The rates grow too fast for this "
             "operator at this order. Use an order nearer 1, or --operator caputo, which has no jump."
         ) from None
+
+
+def seen_by_events(find: RootFinder, segment: Segment, a: Array, x: Array, f: Array) -> tuple[Array, Array]:
+    """The state that a segment's events act on, and its rate. `x` and `f` are those before the segment."""
+    if not segment.jumps_before_events(a):
+        return x, f
+    jumped = jump(find, segment.rates, segment.start, a, x, f)
+    return jumped, segment.rates(segment.start, jumped)

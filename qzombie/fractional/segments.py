@@ -15,6 +15,7 @@ from qzombie.common.arrays import Array, Indices
 from qzombie.common.errors import InputError, SolverError
 from qzombie.expressions.interpreter import Program
 from qzombie.models.events import MAX_OCCURRENCES
+from qzombie.models.instants import at_an_instant
 from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
 from qzombie.models.switches import switch_times
@@ -36,13 +37,21 @@ class Impulse(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A stretch of time on which the rates are continuous. It opens with its `impulses`."""
+    """A stretch of time on which the rates are continuous. It opens with its `impulses`.
+
+    If it `changes_rates`, by a phase or a switch after t = 0, then that happens before the impulses.
+    """
 
     start: float
     end: float
     rates: Rates
     impulses: tuple[Impulse, ...] = ()
     opens_phase: bool = True
+    changes_rates: bool = False
+
+    def jumps_before_events(self, a: Array | float) -> bool:
+        """Whether the state follows the new rates, by an operator's term a·f, before events read it."""
+        return bool(self.impulses and self.changes_rates and np.any(a))
 
     def after_events(self, x: Array) -> Array:
         """The state once the opening events have acted on `x`, each on the result of the one before."""
@@ -83,7 +92,7 @@ _NO_SWITCH = _Bracket(math.inf, -math.inf)
 
 def segments(scenario: Scenario, order: float, times: Array, step: float) -> tuple[Segment, ...]:
     """The segments from 0 to the last of the output `times`, in order."""
-    starts, groups = _group_cuts(_cuts(scenario, order), times, step)
+    starts, groups = _group_cuts(_cuts(scenario, order, SAME_TIME * step), times, step)
     ends = [*starts[1:], math.inf]
     brackets = [_bracket_switches(group, step) for group in groups]
     brackets.append(_NO_SWITCH)
@@ -97,17 +106,19 @@ def segments(scenario: Scenario, order: float, times: Array, step: float) -> tup
         if start < scenario.end:
             impulses = tuple(_impulses(scenario, rates, group))
             confined = rates.within(brackets[k].after, brackets[k + 1].before)
-            found.append(Segment(start, min(end, float(times[-1])), confined, impulses, bool(phases)))
+            changes_rates = start > 0 and len(impulses) < len(group)
+            stop = min(end, float(times[-1]))
+            found.append(Segment(start, stop, confined, impulses, bool(phases), changes_rates))
     return tuple(found)
 
 
-def _cuts(scenario: Scenario, order: float) -> Iterator[_Cut]:
+def _cuts(scenario: Scenario, order: float, instant: float) -> Iterator[_Cut]:
     phases = [(start, model) for start, model in scenario.models() if start < scenario.end]
     ends = [start for start, _ in phases[1:]] + [scenario.end]
     for (start, model), end in zip(phases, ends, strict=True):
-        rates = model.rates(order)
+        rates = model.rates(order, instant)
         yield _Cut(start, phase=rates)
-        yield from map(_Cut, switch_times(rates, start, end).tolist())
+        yield from map(_Cut, switch_times(rates, start, end, instant).tolist())
 
     occurrences = 0
     for number, event in enumerate(scenario.events):
@@ -162,5 +173,5 @@ def _impulses(scenario: Scenario, rates: Rates, group: list[_Cut]) -> Iterator[I
     for number, t in sorted((cut.event, cut.t) for cut in group if cut.event is not None):
         node_by_place = scenario.events[number].nodes(rates.structure)
         places = np.array(list(node_by_place), dtype=np.int64)
-        nodes = tuple(node_by_place.values())
+        nodes = at_an_instant(rates.structure, tuple(node_by_place.values()))
         yield Impulse(t, places, rates.program(nodes), nodes)

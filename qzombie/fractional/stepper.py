@@ -16,7 +16,7 @@ import numpy as np
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled
 from qzombie.common.errors import SolverError
-from qzombie.fractional.branch import NoRoot, block_on_branch, follow_root, jump
+from qzombie.fractional.branch import NoRoot, block_on_branch, follow_root, jump, seen_by_events
 from qzombie.fractional.equation import (
     NotConverged,
     SolverAtFault,
@@ -107,9 +107,15 @@ class Stepper:
     def _open_segment(self, point: Point, x: Array) -> None:
         """Apply the segment's events to the scheme. `x` is the state after both them and the jump."""
         self._recent.clear()
-        before = self.scheme.x
-        if point.segment.impulses:
-            self.scheme.displace(point.segment.after_events(before))
+        segment, before, a = point.segment, self.scheme.x, self.scheme.operator.a
+        if segment.jumps_before_events(a):
+            # A resumed run has only x, and not the state that the events saw. But a jump of the rates leaves
+            # x − a·f as it was, so whatever that has changed by is due to the events.
+            displaced = x - a * (point.rates(point.t, x) - self.scheme.f)
+            is_set = np.isin(np.arange(len(x)), np.concatenate([each.places for each in segment.impulses]))
+            self.scheme.displace(np.where(is_set, displaced, before))
+        elif segment.impulses:
+            self.scheme.displace(segment.after_events(before))
         change_by_events = self.scheme.x - before
         self._record.start_from(x - change_by_events)
 
@@ -117,11 +123,11 @@ class Stepper:
         return _GRADED_STEP_WORK if point.h < self._step else 1
 
     def _solve_jump(self, point: Point, solver: StepSolver) -> Array:
-        x = point.segment.after_events(self.scheme.x)
-        a = self.scheme.operator.a
-        if a:
-            find = partial(_find_root, solver, point)
-            x = jump(find, point.rates, point.t, np.array([a]), x, self.scheme.f)
+        find, a = partial(_find_root, solver, point), np.array([self.scheme.operator.a])
+        x, f = seen_by_events(find, point.segment, a, self.scheme.x, self.scheme.f)
+        x = point.segment.after_events(x)
+        if a.any():
+            x = jump(find, point.rates, point.t, a, x, f)
         return x[None]
 
     def _solve_block(self, solver: StepSolver) -> Array:

@@ -16,5 +16,6 @@ From a model to numbers:
   `jacobian` finds the sparsity pattern of its derivatives.
 - `rates` evaluates f(t, x) and the Jacobian.
 - `switches` finds the times at which the rates jump, and `breakpoints` those near which they change fast.
+- `instants` decides a switch in time at the very time of an event or a report.
 - `conditions` replaces the conditions on the state by constants.
 """

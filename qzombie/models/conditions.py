@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from qzombie.common.arrays import Mask
-from qzombie.expressions.nodes import dependency_bits
+from qzombie.expressions.nodes import dependency_bits, substitutes
 from qzombie.models.structure import Structure
 
 
@@ -24,14 +24,9 @@ def _constant_name(switch: int) -> str:
 def replace_by_constants(structure: Structure, nodes: tuple[int, ...]) -> list[int]:
     """The nodes again, with a named constant in place of each condition on the state."""
     graph = structure.graph
-    replacement = {i: graph.name(_constant_name(i)) for i in structure.switches_on_state}
-    for i in graph.needed(nodes):
-        if i in replacement:
-            continue
-        operation, arguments, _ = graph.nodes[i]
-        new_arguments = tuple(replacement[each] for each in arguments)
-        replacement[i] = i if new_arguments == arguments else graph.apply(operation, *new_arguments)
-    return [replacement[i] for i in nodes]
+    constants = {i: graph.name(_constant_name(i)) for i in structure.switches_on_state}
+    replaced = substitutes(graph, nodes, constants.get)
+    return [replaced[i] for i in nodes]
 
 
 def fixed_at(structure: Structure, values: Iterable[float]) -> dict[str, float]:

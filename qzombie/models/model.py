@@ -96,8 +96,8 @@ class Model:
                 raise unknown("parameter", name, self.parameters)
         return replace(self, parameters={**self.parameters, **changes}) if changes else self
 
-    def rates(self, order: float = 1.0) -> Rates:
+    def rates(self, order: float = 1.0, instant: float = 0.0) -> Rates:
         """f and its Jacobian as numerical functions; `order` is the value of that name in expressions."""
         from qzombie.models.rates import Rates
 
-        return Rates(self.structure, self.numbers, order)
+        return Rates(self.structure, self.numbers, order, instant)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array
 from qzombie.expressions.interpreter import EARLIEST, LATEST, Program, assemble, run
+from qzombie.models.instants import INSTANT
 from qzombie.models.structure import Structure
 
 
@@ -30,11 +31,16 @@ class Rates:
     Attributes:
         values: The program for f, which takes arrays of times and states and gives a row for each.
         constants: The number for each name that is neither t nor a compartment.
+
+    Times that differ by less than `instant` are one, for the nodes of `instants`.
     """
 
-    def __init__(self, structure: Structure, parameters: Mapping[str, float], order: float) -> None:
+    def __init__(
+        self, structure: Structure, parameters: Mapping[str, float], order: float, instant: float = 0.0
+    ) -> None:
         self.structure = structure
-        self.constants = {**parameters, "pi": math.pi, "order": order, EARLIEST: -math.inf, LATEST: math.inf}
+        self.constants = {**parameters, "pi": math.pi, "order": order}
+        self.constants |= {EARLIEST: -math.inf, LATEST: math.inf, INSTANT: instant}
         self.values = self.program(structure.rates)
         self._unconfined: Self | None = None
 

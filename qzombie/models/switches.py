@@ -28,13 +28,14 @@ _MAX_BISECTIONS = 64
 _UNDEFINED = 0.5
 
 
-def switch_times(rates: Rates, start: float, end: float) -> Array:
-    """From `start` to `end`, in order and to rounding."""
+def switch_times(rates: Rates, start: float, end: float, margin: float = 0.0) -> Array:
+    """From `start` to `end`, in order and to rounding. Those within the `margin` of either are included."""
     structure = rates.structure
     if not structure.switches_in_time:
         return np.empty(0)
     # Between these, the two sides of a comparison cross once at most.
     turns = np.append(turning_points(rates, start, end), np.clip(structure.knots, start, end))
+    turns = np.append(turns, [max(start - margin, 0.0), end + margin])
     cells, found_before = _FIRST_CELLS, 0
     while True:
         mesh = np.union1d(np.linspace(start, end, cells + 1), turns)

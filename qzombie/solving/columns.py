@@ -6,23 +6,27 @@ import math
 import numpy as np
 
 from qzombie.common.arrays import Array
+from qzombie.models.instants import at_an_instant
 from qzombie.models.scenario import Scenario
 from qzombie.results.solution import Solution
 
 
 def derived_columns(scenario: Scenario, solution: Solution) -> dict[str, Array]:
     """The parameters among the columns. Like the state, a row at a phase's start is from just before it."""
+    from qzombie.fractional.segments import SAME_TIME
+
     names = [name for name in scenario.columns if name not in scenario.names]
     if not names:
         return {}
     t = solution.t
     order = math.nan if isinstance(solution.order, tuple) else solution.order
     table = np.empty((len(t), len(names)))
+    instant = SAME_TIME * min(scenario.step, scenario.end)
     # Each phase fills all the rows after its start, and the next overwrites those that are its own.
     for start, model in scenario.models():
-        rows = t > start if start else t >= 0
-        program = model.rates(order).program([model.structure.node(name) for name in names])
-        table[rows] = program(t[rows], solution.y[rows])
+        rows = t > start + instant if start > instant else t >= 0
+        nodes = at_an_instant(model.structure, tuple(map(model.structure.node, names)))
+        table[rows] = model.rates(order, instant).program(nodes)(t[rows], solution.y[rows])
     return dict(zip(names, table.T, strict=True))
 
 

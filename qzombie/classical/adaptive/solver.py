@@ -25,7 +25,7 @@ from qzombie.classical.adaptive.system import (
     make_system,
     program_fields,
 )
-from qzombie.classical.newton import Newton
+from qzombie.classical.newton import JUMP_TOL, Newton
 from qzombie.classical.troughs import USUAL_DEPTH, solve_deep_if_needed
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
@@ -53,8 +53,8 @@ _STEP_AFTER_STALL = 1e-9
 _LAYER = 1e-3
 # A first step whose b·h^p is above this needs continuation for its guess.
 _JUMP_LIKE = 0.1
-# Newton's tolerances for a jump, and for such a guess.
-_JUMP_TOL, _GUESS_TOL = 1e-13, 1e-6
+# Newton's tolerance for such a guess.
+_GUESS_TOL = 1e-6
 # A stall is put down to a fold if an eigenvalue of a·∂f/∂x is above this.
 _NEAR_FOLD = 0.9
 
@@ -101,9 +101,15 @@ class _Pass:
             self.system = self.system._replace(**program_fields(segment.rates))
         if len(self.state.x) > _MOST_COUPLED and self.problem.has_one_order:
             self.work = make_workspace(segment.rates.structure.jacobian_pattern, self.system)
+        rates, t, a = segment.rates, segment.start, self.system.a
+        # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
+        f = self.state.last_f.sum(axis=0)
+        if segment.jumps_before_events(a):
+            self._solve_jump(rates, t, f)
+            f = rates(t, self.state.x)
         change_by_events = self._apply_events(segment) if segment.impulses else 0.0
-        if self.system.a.any():
-            self._solve_jump(segment)
+        if a.any():
+            self._solve_jump(rates, t, f)
         self.record.start_from(self.state.x - change_by_events)
 
     def _apply_events(self, segment: Segment) -> Array:
@@ -118,11 +124,9 @@ class _Pass:
         state.peak[:] = np.maximum(state.peak, np.abs(x))
         return change
 
-    def _solve_jump(self, segment: Segment) -> None:
-        state, rates, t = self.state, segment.rates, segment.start
-        find = partial(Newton(_JUMP_TOL, state.peak).root, rates, t)
-        # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
-        f_before = state.last_f.sum(axis=0)
+    def _solve_jump(self, rates: Rates, t: float, f_before: Array) -> None:
+        state = self.state
+        find = partial(Newton(JUMP_TOL, state.peak).root, rates, t)
         try:
             state.x[:] = jump(find, rates, t, self.system.a, state.x, f_before)
         except NotConverged:
