@@ -1,6 +1,7 @@
 """A scenario at one order, in the numerical form that every solver takes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -9,6 +10,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError
+from qzombie.expressions.parser import Expression
 from qzombie.fractional.operators import Operator, make_operator
 from qzombie.fractional.segments import SAME_TIME, Segment, segments
 from qzombie.models.scenario import Scenario
@@ -55,7 +57,8 @@ def output_times(end: float, step: float) -> Array:
     return np.append(multiples * step, end)
 
 
-def make_problem(scenario: Scenario, order: Order) -> Problem:
+def make_problem(scenario: Scenario, order: Order, watched: Sequence[Expression] = ()) -> Problem:
+    """The segments also end where a `watched` expression jumps in time."""
     orders = order if isinstance(order, tuple) else (order,) * len(scenario.names)
     by_order = {q: make_operator(scenario.operator, q, scenario.normalization) for q in set(orders)}
     times = output_times(scenario.end, scenario.step)
@@ -68,7 +71,7 @@ def make_problem(scenario: Scenario, order: Order) -> Problem:
         times=times,
         step=step,
         operators=tuple(by_order[q] for q in orders),
-        segments=segments(scenario, order_in_rates, times, step),
+        segments=segments(scenario, order_in_rates, times, step, tuple(watched)),
     )
     _check_order_is_defined(problem)
     _check_initial_rates(problem)

@@ -7,6 +7,7 @@ leaves no sliver of a step. Switches that depend on the state cannot be known be
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ import numpy as np
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.errors import InputError, SolverError
 from qzombie.expressions.interpreter import Program
+from qzombie.expressions.parser import Expression
 from qzombie.models.events import MAX_OCCURRENCES
 from qzombie.models.instants import at_an_instant
 from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
+from qzombie.models.structure import Structure
 from qzombie.models.switches import switch_times
 
 # Times closer than this share of a step are the same time.
@@ -90,9 +93,11 @@ class _Bracket(NamedTuple):
 _NO_SWITCH = _Bracket(math.inf, -math.inf)
 
 
-def segments(scenario: Scenario, order: float, times: Array, step: float) -> tuple[Segment, ...]:
-    """The segments from 0 to the last of the output `times`, in order."""
-    starts, groups = _group_cuts(_cuts(scenario, order, SAME_TIME * step), times, step)
+def segments(
+    scenario: Scenario, order: float, times: Array, step: float, watched: tuple[Expression, ...] = ()
+) -> tuple[Segment, ...]:
+    """From 0 to the last of the output `times`, in order. No `watched` expression jumps within one either."""
+    starts, groups = _group_cuts(_cuts(scenario, order, SAME_TIME * step, watched), times, step)
     ends = [*starts[1:], math.inf]
     brackets = [_bracket_switches(group, step) for group in groups]
     brackets.append(_NO_SWITCH)
@@ -112,13 +117,16 @@ def segments(scenario: Scenario, order: float, times: Array, step: float) -> tup
     return tuple(found)
 
 
-def _cuts(scenario: Scenario, order: float, instant: float) -> Iterator[_Cut]:
+def _cuts(
+    scenario: Scenario, order: float, instant: float, watched: tuple[Expression, ...]
+) -> Iterator[_Cut]:
     phases = [(start, model) for start, model in scenario.models() if start < scenario.end]
     ends = [start for start, _ in phases[1:]] + [scenario.end]
     for (start, model), end in zip(phases, ends, strict=True):
         rates = model.rates(order, instant)
         yield _Cut(start, phase=rates)
-        yield from map(_Cut, switch_times(rates, start, end, instant).tolist())
+        switching = Rates(_with_watched(model.structure, watched), model.numbers, order) if watched else rates
+        yield from map(_Cut, switch_times(switching, start, end, instant).tolist())
 
     occurrences = 0
     for number, event in enumerate(scenario.events):
@@ -129,6 +137,12 @@ def _cuts(scenario: Scenario, order: float, instant: float) -> Iterator[_Cut]:
                 f"[[events]] happen more than the limit of {MAX_OCCURRENCES:,} times. Use a rate."
             )
         yield from (_Cut(t, event=number) for t in times)
+
+
+@lru_cache(maxsize=128)
+def _with_watched(structure: Structure, watched: tuple[Expression, ...]) -> Structure:
+    """With those expressions as further rates, so that their switches are found with the others."""
+    return structure.with_rates([*structure.rates, *map(structure.node, watched)])
 
 
 def _group_cuts(cuts: Iterable[_Cut], times: Array, step: float) -> tuple[list[float], list[list[_Cut]]]:

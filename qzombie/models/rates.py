@@ -73,6 +73,11 @@ class Rates:
         return other
 
     @property
+    def limits(self) -> tuple[float, float]:
+        """The times between which t is clipped."""
+        return self.constants[EARLIEST], self.constants[LATEST]
+
+    @property
     def throughout(self) -> Self:
         """The rates at all times, of which `within` made these."""
         return self._unconfined or self

@@ -1,19 +1,22 @@
 """Solving a scenario by the adaptive solver, and evaluating observed expressions along that solution.
 
-A cumulative count is the value C(t) of its counter, and a new count is C(t) − C(since). Each time is
-evaluated under the parameters of its own phase, and a phase or an event takes effect just after its time.
+A cumulative count is the value C(t) of its counter, and a new count is C(t) − C(since).
+
+A *report* is an expression's value at one instant. A phase or an event takes effect just after its time, and
+a series or a condition at the time itself. A *curve*, whose peak or integral is wanted, has two sides at each
+jump instead, and never mixes the state of one side with the parameters of the other.
 """
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
 from qzombie.classical.adaptive.solver import solve_adaptive
 from qzombie.classical.radau import NODES
-from qzombie.common.arrays import Array
+from qzombie.common.arrays import Array, Indices
 from qzombie.common.errors import InputError, SolverError, located
 from qzombie.expressions.interpreter import Program
 from qzombie.expressions.observed_forms import Observed, parse_observed
@@ -22,12 +25,12 @@ from qzombie.fractional.problem import Problem, make_problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import SAME_TIME
 from qzombie.models.breakpoints import breakpoint_times
+from qzombie.models.instants import at_an_instant
 from qzombie.models.rates import Rates
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import Settings
 from qzombie.models.strata import family_of
 from qzombie.models.structure import Structure
-from qzombie.models.switches import switch_times
 from qzombie.observation.counters import Counter, counter_of, with_counters
 from qzombie.observation.syntax import counts_in, map_items, place_of, with_totals
 
@@ -106,27 +109,34 @@ class Observer:
             raise InputError(message) from None
 
     def solve(self, scenario: Scenario, first: float, end: float, tol: float) -> "Run":
-        """For a variant of `self.scenario`, accurately from `first` to `end`. Raises SolverError."""
-        step = max(first, end / _OUTPUT_STEPS)
-        problem = make_problem(dataclasses.replace(scenario, end=end, step=step), scenario.orders[0])
-        record = Record(problem)
-        solve_adaptive(problem, Settings(method="adaptive", tol=tol), record)
-        return Run(problem, record, self.expressions, self._texts, self._per_interval)
+        """A variant of `self.scenario`, for reports from `first` to `end`. Raises SolverError."""
+        return self._solve(scenario, first, end, tol, watched=())
 
     def solve_whole(self, scenario: Scenario, tol: float) -> "Run":
-        """To the scenario's own end. A run that the solver itself doubts is a failure too."""
-        run = self.solve(scenario, min(scenario.step, scenario.end / _OUTPUT_STEPS), scenario.end, tol)
+        """To the scenario's own end, for curves. A run that the solver itself doubts is a failure too."""
+        first = min(scenario.step, scenario.end / _OUTPUT_STEPS)
+        run = self._solve(scenario, first, scenario.end, tol, watched=self.expressions)
         if run.doubts:
             raise SolverError(run.doubts[0])
         return run
 
+    def _solve(
+        self, scenario: Scenario, first: float, end: float, tol: float, watched: Sequence[Expression]
+    ) -> "Run":
+        step = max(first, end / _OUTPUT_STEPS)
+        problem = make_problem(dataclasses.replace(scenario, end=end, step=step), scenario.orders[0], watched)
+        record = Record(problem)
+        solve_adaptive(problem, Settings(method="adaptive", tol=tol), record)
+        return Run(problem, record, self.expressions, self._texts, self._per_interval)
+
 
 class Run:
-    """The expressions along one solution. Calling it gives the `Curves`.
+    """The expressions along one solution. Calling it gives their reports, as `Curves`.
 
     `states(t)` is the dense output. `spans` has the start and the end of each of the solver's steps, and
-    `stages` the states at its start and its collocation nodes. `doubts` are the solver's warnings, and
-    `texts` are the `expressions` as the user wrote them.
+    `stages` the states at its start and its collocation nodes. `openings` are the times at which
+    the segments start. `doubts` are the solver's warnings, and `texts` are the `expressions` as the user wrote
+    them.
     """
 
     def __init__(
@@ -141,42 +151,50 @@ class Run:
         self.problem, self.doubts, self.states = problem, record.notes, record.dense
         self.spans, self.stages = record.steps
         self.expressions, self.texts, self._per_interval = expressions, texts, per_interval
-        # A series or a condition is read at each time itself, so only the phases divide them.
-        self._phases: list[tuple[float, Rates]] = []
-        for segment in problem.segments:
-            if segment.opens_phase:
-                rates = segment.rates
-                at_any_time = rates.within(0.0, math.inf) if rates.structure.switches_in_time else rates
-                self._phases.append((segment.start, at_any_time))
-        self._events = np.array([each.start for each in problem.segments if each.impulses])
-        self._programs: dict[Expression, list[Program]] = {}
+        segments = problem.segments
+        self.openings = np.array([each.start for each in segments])
+        # By segment: the times between which it evaluates a curve, and the place of its phase.
+        self._limits = np.array([each.rates.limits for each in segments])
+        self._phase_of = np.cumsum([each.opens_phase for each in segments]) - 1
+        self._phases = [(each.start, each.rates.throughout) for each in segments if each.opens_phase]
+        self._programs: dict[tuple[Expression, bool], list[Program]] = {}
 
     def __call__(self, index: int, t: Array, since: Array) -> Array:
-        end, rounding = self.problem.end, SAME_TIME * self.problem.step
-        t = np.clip(t, 0, end)
-        states = self.states(_snap_to_events(self._events, t, rounding) if self._events.size else t)
+        t = self._snapped(t)
+        states = self.states(t)
         if self._per_interval:
-            states[:, self._per_interval] -= self.states(np.clip(since, 0, end))[:, self._per_interval]
-        return self._at_states(self.expressions[index], t, states, t)
+            states[:, self._per_interval] -= self.states(self._snapped(since))[:, self._per_interval]
+        return self._evaluate(self.expressions[index], t, states, self._segments_at(t), is_report=True)
+
+    def report(self, index: int, t: float) -> float:
+        """Of an expression with no count per interval."""
+        return float(self(index, np.array([t]), np.zeros(1))[0])
 
     def curve(self, index: int, t: Array) -> Array:
-        """Of an expression with no count per interval, at times within the run."""
-        return self._at_states(self.expressions[index], t, self.states(t), t)
+        """Of such an expression, at times within the run. At a jump this is the side before it."""
+        return self._curve(self.expressions[index], t)
 
     def curve_of(self, text: str, t: Array) -> Array:
         """The same for any expression in the model's names."""
-        return self._at_states(parse(text), t, self.states(t), t)
+        return self._curve(parse(text), t)
 
     def at_stages(self, index: int) -> tuple[Array, Array]:
         """Times and values at every point that the solver computed. A jump has a point on each side."""
         starts, ends = self.spans[:, :1], self.spans[:, 1:]
         t = np.minimum(starts + (ends - starts) * _STAGE_TIMES, ends).ravel()
-        states = self.stages.reshape(len(t), -1)
-        # A step lies in one phase, which is that of its end.
-        return t, self._at_states(self.expressions[index], t, states, ends.repeat(len(_STAGE_TIMES)))
+        # A segment's first steps can be shorter than its start's rounding, so they go by their own starts.
+        segments = self._segments_at(starts.ravel(), side="right").repeat(len(_STAGE_TIMES))
+        return t, self._in_segments(self.expressions[index], t, self.stages.reshape(len(t), -1), segments)
+
+    def beside_jumps(self, index: int, times: Array) -> tuple[Array, Array]:
+        """A curve just before and just after the `openings` that are nearest to these times."""
+        segments = np.searchsorted((self.openings[:-1] + self.openings[1:]) / 2, times)
+        t = self.openings[segments]
+        states = self.stages[np.searchsorted(self.spans[:, 0], t), 0]
+        return self.curve(index, t), self._in_segments(self.expressions[index], t, states, segments)
 
     def breakpoints(self, index: int) -> Array:
-        """Where an expression may jump or turn sharply with time alone, which the solver's steps ignore."""
+        """Where an expression may turn sharply with time alone, which the solver's steps ignore."""
         times = [np.empty(0)]
         ends = [*(start for start, _ in self._phases[1:]), self.problem.end]
         for (start, rates), end in zip(self._phases, ends, strict=True):
@@ -184,24 +202,47 @@ class Run:
             node = _node(structure, self.expressions[index])
             if structure.graph.on_time[node]:
                 as_rate = Rates(_with_only_rate(structure, node), constants, constants["order"])
-                times += [switch_times(as_rate, start, end), breakpoint_times(as_rate, start, end)]
+                times.append(breakpoint_times(as_rate, start, end))
         return np.concatenate(times)
 
-    def _at_states(self, expression: Expression, t: Array, states: Array, phase_times: Array) -> Array:
-        """Each row is evaluated under the parameters of the phase that its `phase_times` entry lies in."""
-        if expression not in self._programs:
-            self._programs[expression] = [
-                rates.program([_node(rates.structure, expression)]) for _, rates in self._phases
-            ]
-        first, *later = self._programs[expression]
-        values = first(t, states)[:, 0]
-        for (start, _), program in zip(self._phases[1:], later, strict=True):
-            rows = phase_times > start
-            values[rows] = program(t[rows], states[rows])[:, 0]
+    def _snapped(self, t: Array) -> Array:
+        """Within the run, and on a segment's start if only rounding puts it after that."""
+        t = np.clip(t, 0, self.problem.end)
+        latest = self.openings[self._segments_at(t)]
+        return np.where((latest > 0) & (t < latest + SAME_TIME * self.problem.step), latest, t)
+
+    def _segments_at(self, t: Array, side: Literal["left", "right"] = "left") -> Indices:
+        """At a segment's start, the `side` chooses between that and the one before."""
+        return np.searchsorted(self.openings[1:], t, side=side)
+
+    def _curve(self, expression: Expression, t: Array) -> Array:
+        values = self._in_segments(expression, t, self.states(t), self._segments_at(t))
+        if not t.all():
+            # The initial values lie before the first segment, and so before a switch at t = 0.
+            initial = self.problem.initial[None]
+            values[t == 0] = self._evaluate(
+                expression, np.zeros(1), initial, np.zeros(1, int), is_report=True
+            )
         return values
 
+    def _in_segments(self, expression: Expression, t: Array, states: Array, segments: Indices) -> Array:
+        """With each time kept on its own segment's side of the switches."""
+        earliest, latest = self._limits[segments].T
+        return self._evaluate(expression, np.clip(t, earliest, latest), states, segments, is_report=False)
 
-def _snap_to_events(events: Array, t: Array, rounding: float) -> Array:
-    """A report at the time of an event sees the state before it, however the two times were rounded."""
-    latest = events[np.maximum(np.searchsorted(events, t) - 1, 0)]
-    return np.where((latest < t) & (t < latest + rounding), latest, t)
+    def _evaluate(
+        self, expression: Expression, t: Array, states: Array, segments: Indices, is_report: bool
+    ) -> Array:
+        """Each row under the parameters of its segment's phase."""
+        if (expression, is_report) not in self._programs:
+            programs = []
+            for _, rates in self._phases:
+                nodes = (_node(rates.structure, expression),)
+                programs.append(rates.program(at_an_instant(rates.structure, nodes) if is_report else nodes))
+            self._programs[expression, is_report] = programs
+        first, *later = self._programs[expression, is_report]
+        values = first(t, states)[:, 0]
+        for phase, program in enumerate(later, start=1):
+            rows = self._phase_of[segments] == phase
+            values[rows] = program(t[rows], states[rows])[:, 0]
+        return values

@@ -23,8 +23,6 @@ from qzombie.observation.syntax import counts_in
 _CANDIDATES, _NEAR_THE_TOP = 4, 0.02
 # The points of a scan. Each narrows the bracket around a peak 16-fold.
 _SCAN = np.linspace(0, 1, 33)
-# As factors of its time: just before and just after a breakpoint.
-_BESIDE = [1 - 1e-12, 1 + 1e-12]
 # A peak that is higher than another by only this share ties with it, so that rounding cannot move its time.
 _TIE = 1e-14
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -105,7 +103,7 @@ def measure(outcome: Outcome, run: Run, index: int, tol: float) -> float:
     """`index` is the place of the outcome's expression in the run."""
     match outcome.kind:
         case "final":
-            value = float(run.curve(index, np.array([run.problem.end]))[0])
+            value = run.report(index, run.problem.end)
         case "integral":
             value = _integrate(run, index, tol)
         case "lowest":
@@ -125,7 +123,7 @@ def highest_point(run: Run, index: int, sign: float = 1.0) -> tuple[float, float
     t, y = _solver_points_and_breakpoints(run, index)
     y *= sign
     # Under an operator with a jump at t = 0, the initial value is not among the solver's points.
-    initial = sign * float(run.curve(index, np.zeros(1))[0])
+    initial = sign * run.report(index, 0.0)
     if not np.isfinite(y.sum() + initial):
         return np.nan, np.nan
     top = int(y.argmax())
@@ -145,8 +143,7 @@ def _solver_points_and_breakpoints(run: Run, index: int) -> tuple[Array, Array]:
     breakpoints = run.breakpoints(index)
     if not breakpoints.size:
         return t, y
-    beside = np.clip(np.outer(breakpoints, _BESIDE).ravel(), 0, run.problem.end)
-    t, y = np.append(t, beside), np.append(y, run.curve(index, beside))
+    t, y = np.append(breakpoints, t), np.append(run.curve(index, breakpoints), y)
     in_order = np.argsort(t, kind="stable")
     return t[in_order], y[in_order]
 

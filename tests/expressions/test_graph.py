@@ -77,5 +77,5 @@ def test_a_fractional_power_of_a_state_just_below_zero_is_zero():
 
 @pytest.mark.parametrize("rate", ["mod(t, 0)", "mod(x, 0.0)", "mod(t, period)", "mod(1, 0*t)"])
 def test_a_remainder_by_zero_is_undefined(rate):
-    with pytest.raises(qzombie.InputError, match="rate of x is nan.*division by zero"):
+    with pytest.raises(qzombie.InputError, match=r"rate of x is nan.*division by zero"):
         qzombie.solve(model(rate, 1, parameters={"period": 0}), method="adaptive")

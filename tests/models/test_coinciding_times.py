@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -164,3 +165,12 @@ def test_a_switch_at_the_edge_of_its_phase_stays_outside_it(switch, start):
     for first, second, total in ((f"1 + 9*(t >= {switch!r})", "1", 1), ("1", f"1 + 9*(t <= {switch!r})", 1)):
         tables = scenario("k", 0, 1, 0.1, parameters={"k": first}, phases=[{"start": start, "k": second}])
         assert qzombie.solve(tables, method="implicit")["x"][-1] == pytest.approx(total, rel=1e-12)
+
+
+@pytest.mark.parametrize("start", [0.3, 0.1 * 3, 0.7 - 0.4])
+@pytest.mark.parametrize(("form", "seen"), [("phases", 1), ("series", 2), ("conditions", 2)])
+def test_a_report_at_a_change_does_not_depend_on_rounding(start, form, seen):
+    tables = scenario("0", end=1) | level_as(form, [0, start], [1, 2])
+    data = {"t": [0.1, 0.2, 0.3, 0.4, 0.97], "y": 3 * np.array([1, 1, seen, 2, 2.0])}
+    found = qzombie.fit(tables, pandas.DataFrame(data), observe={"k*x": "y"}, free="x")
+    assert found.estimates["x"] == pytest.approx(3, rel=1e-6)

@@ -110,3 +110,14 @@ def test_any_text_is_read_or_refused(words):
 @pytest.mark.parametrize("size", [1e-20, 1e20])
 def test_a_peak_is_as_sharp_at_any_size(size):
     assert value(CHAIN, f"peak({size}*B)") / size == pytest.approx(0.5, rel=1e-7)
+
+
+@pytest.mark.parametrize("at", [0.5, 0.1 * 3, 0.777])
+@pytest.mark.parametrize("level", ["if(t >= {0}, 1, 4)", "if(t > {0}, 1, 4)", "steps"])
+def test_a_peak_never_mixes_the_two_sides_of_a_jump(at, level):
+    """x = 1 + t falls by 3 just as the level does, so their difference is t − 3 throughout."""
+    series = {"steps": {"t": [0, at], "values": [4, 1], "between": "constant"}}
+    scenario = model("k", 1, parameters={"k": 1}, series=series, events=[{"at": at, "x": "x - 3"}])
+    for kind, exact in (("peak", -2), ("lowest", -3)):
+        found = qzombie.sensitivity(scenario, f"{kind}(x - {level.format(repr(at))})")
+        assert found.value == pytest.approx(exact, rel=1e-9)
