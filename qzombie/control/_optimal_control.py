@@ -37,6 +37,8 @@ MAX_CONSTRAINTS, MAX_KNOTS = 8, 1001
 MAX_DECISIONS, MAX_DECISIONS_UNDER_CONSTRAINTS = 4000, 500
 # How many points each curve of a figure has.
 _CURVE_POINTS = 801
+# As a share of the end time.
+_JUST_AFTER = 1e-13
 # Objectives this near each other differ by the solver's error alone.
 _FLAT = 1e-9
 
@@ -224,7 +226,10 @@ def _figures(problem: ControlProblem, trial: Trial) -> dict[str, Any]:
 def _curves(problem: ControlProblem, given: Scenario, trial: Trial) -> dict[tuple[str, str], Array]:
     """For the figures, by kind and name."""
     run, names = trial.run, given.names
-    t = np.linspace(0, given.end, _CURVE_POINTS)
+    # With both sides of each jump.
+    t = np.union1d(
+        np.linspace(0, given.end, _CURVE_POINTS), [run.openings, run.openings + _JUST_AFTER * given.end]
+    )
     curves: dict[tuple[str, str], Array] = {("time", "t"): t}
     for control in problem.controls:
         curves["control", control.name] = run.curve_of(control.name, t)

@@ -35,9 +35,8 @@ _KERNEL_SPACING = 0.7
 def mesh_times(problem: Problem, run: Run, knots: Array, level: int) -> list[Array]:
     """Each segment's nodes. They follow the steps of a `run`, and each `level` doubles them."""
     longest, nearest = problem.end / (_STEPS * 2**level), _NEAREST * problem.end
-    # A cost or a constraint may jump at its breakpoints, so each gets a node on either side.
-    breakpoints = np.concatenate([run.breakpoints(k) for k in range(len(run.expressions))])
-    required = np.concatenate((knots, breakpoints - 2 * nearest, breakpoints + 2 * nearest))
+    # A cost or a constraint may have a corner or a narrow peak at its breakpoints.
+    required = np.concatenate([knots, *(run.breakpoints(k) for k in range(len(run.expressions)))])
     step_ends = run.spans[:, 1]
     times = []
     for start, end, rates, *_ in problem.segments:
@@ -71,7 +70,7 @@ def _subdivide(edges: Array, longest: float, fewest: int) -> Array:
 def trapezoid_rules(problem: Problem, times: Sequence[Array]) -> list[TrapezoidRule]:
     """One for each segment. They have the same modes, so that the memory passes from one to the next."""
     a, b, p = np.array([(each.a, each.b, each.p) for each in problem.operators]).T
-    shortest = min(float(np.diff(each).min()) for each in times)
+    shortest = min(float(np.diff(each).min(initial=math.inf)) for each in times)
     mode_rates, kernel_weights = power_kernels_on_shared_rates(p, shortest, problem.end, _KERNEL_SPACING)
     weights = b[:, None] * kernel_weights
     rules = []

@@ -20,7 +20,7 @@ from qzombie.observation.outcomes import highest_point
 # Path constraints are checked at so many even times at least, and at so many evenly numbered nodes.
 _EVEN_CHECKS, _CROWDED_CHECKS = 80, 30
 # From one check to the next, the adaptive solver's curve is looked at in these places.
-_BETWEEN_CHECKS = np.linspace(0, 1, 24, endpoint=False)
+_BETWEEN_CHECKS = np.linspace(0, 1, 25)[1:-1]
 # As a share of a time: just more than its rounding.
 _ROUNDING = 1e-12
 
@@ -69,7 +69,11 @@ class NonlinearProgram:
         self._last_values: ProgramValues | None = None
 
     def _check_nodes(self, knots: Array, guide: Trial) -> Indices:
-        t, openings = self._transcription.t, self._transcription.openings
+        t, openings, closings = (
+            self._transcription.t,
+            self._transcription.openings,
+            self._transcription.closings,
+        )
         # At least at each knot and halfway between two.
         even = np.linspace(0, t[-1], max(_EVEN_CHECKS, 2 * (len(knots) - 1)) + 1)
         peak_times = [
@@ -80,8 +84,10 @@ class NonlinearProgram:
         by_time = np.searchsorted(t, np.concatenate((knots, even, peak_times)) * (1 - _ROUNDING))
         # Like the nodes themselves, these crowd where the model is fast.
         by_number = np.linspace(0, len(t) - 1, _CROWDED_CHECKS).astype(int)
-        beside_jumps = np.concatenate((openings, openings[1:] - 1))
-        return np.unique(np.concatenate((by_time, by_number, beside_jumps)))
+        checks = np.unique(np.concatenate((by_time, by_number, openings, closings)))
+        # Between a jump of the rates and its events there is a node that the solution never rests at.
+        is_in_a_segment = checks <= closings[np.searchsorted(openings, checks, side="right") - 1]
+        return checks[is_in_a_segment]
 
     def values(self, decisions: Array) -> ProgramValues | None:
         """Without the offsets. None if the model has no solution."""
@@ -131,16 +137,21 @@ class NonlinearProgram:
 
     def _highest_at_checks(self, trial: Trial, index: int, sign: float) -> Array:
         """`sign` times an expression at each check. A peak between two checks counts at both."""
-        run, nodes = trial.run, self._transcription.t
-        node_times = nodes[self._checks]
-        # The run's value at the time of a jump is the one before it, so an opening node looks just after.
-        t = node_times + _ROUNDING * nodes[-1] * np.isin(self._checks, self._transcription.openings)
-        at_checks = sign * run.curve(index, t)
+        run, t = trial.run, self._transcription.t[self._checks]
+        is_opening = np.isin(self._checks, self._transcription.openings)
+        is_before_jump = np.append(is_opening[1:], False)
+        at_checks = run.curve(index, t)
+        before, after = run.beside_jumps(index, t[is_opening])
+        at_checks[is_before_jump], at_checks[is_opening] = before[1:], after
+        at_checks *= sign
+
         between = t[:-1, None] + np.diff(t)[:, None] * _BETWEEN_CHECKS
         tops = (sign * run.curve(index, between.ravel())).reshape(between.shape).max(axis=1)
         # The highest peak of all decides whether the constraint holds, so it is located precisely.
         peak_time, height = highest_point(run, index, sign)
-        tops[(t[:-1] < peak_time) & (peak_time < node_times[1:])] = height
+        tops[(t[:-1] * (1 + _ROUNDING) < peak_time) & (peak_time < t[1:] * (1 - _ROUNDING))] = height
+        # Nothing lies between the two sides of a jump, so neither counts at the other.
+        tops[is_before_jump[:-1]] = -np.inf
         is_peak = tops > np.maximum(at_checks[:-1], at_checks[1:])
         peaks = np.where(is_peak, tops, -np.inf)
         peak_after, peak_before = np.append(peaks, -np.inf), np.append(-np.inf, peaks)

@@ -68,7 +68,7 @@ class ControlProblem:
         ]
         self.observer = observer_of(scenario, self.outcomes, self.places)
         self.scenario = self.observer.scenario
-        self.dynamics = make_problem(self.scenario, scenario.orders[0])
+        self.dynamics = make_problem(self.scenario, scenario.orders[0], watched=self.observer.expressions)
         # As columns, so that they apply to rows of decision variables.
         self.low = np.array([[each.low] for each in controls])
         self.high = np.array([[each.high] for each in controls])

@@ -69,16 +69,25 @@ class Plan:
     _constraints: list[Constraint] = field(repr=False)
     _curves: dict[str, dict[tuple[str, str], Array]] = field(repr=False)
 
+    @property
+    def operator(self) -> str:
+        """The fractional derivative that the plan is for."""
+        return self.scenario.operator
+
+    @property
+    def order(self) -> float | dict[str, float]:
+        """The order that the plan is for, or one for each compartment by name."""
+        return self.scenario.order_value(self.scenario.orders[0])
+
     def to_dict(self) -> dict[str, Any]:
-        """The attributes by name, with the scenario's operator and order in its place."""
+        """The attributes by name, with `operator` and `order` in the scenario's place."""
         found = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        scenario = self.scenario
         return found | {
             "t": self.t.tolist(),
             "controls": {name: row.tolist() for name, row in self.controls.items()},
             "optimum": "local",
-            "operator": scenario.operator,
-            "order": scenario.order_value(scenario.orders[0]),
+            "operator": self.operator,
+            "order": self.order,
         }
 
     def to_dataframe(self) -> DataFrame:

@@ -96,7 +96,7 @@ class PlanSearch:
     def _refuse_an_infeasible_start(self, trials: list[Trial]) -> None:
         """A path constraint may be violated at t = 0, by a value that no plan changes."""
         for k, constraint in enumerate(self._problem.constraints):
-            starts = {float(trial.run.curve(FIRST_CONSTRAINT + k, np.zeros(1))[0]) for trial in trials}
+            starts = {trial.run.report(FIRST_CONSTRAINT + k, 0.0) for trial in trials}
             start = min(starts)
             violation = constraint.sign * (start - constraint.limit) / self._sizes[k]
             if constraint.holds_throughout and len(starts) == 1 and violation > FEASIBILITY_TOLERANCE:

@@ -8,6 +8,8 @@ Betts (2010), Practical Methods for Optimal Control and Estimation Using Nonline
 the state from x⁻ to x⁺, the mode that never decays gains x⁺ − x⁻, and the state follows the jump in f:
 
     x = (x⁺ − a·f⁻) + a·f(t, x, u)
+
+Where events must see that jump, it comes first, as a segment of one node.
 """
 
 from collections.abc import Sequence
@@ -22,6 +24,7 @@ from qzombie.control.mesh import trapezoid_rules
 from qzombie.control.problem import ControlProblem
 from qzombie.expressions.interpreter import Program, assemble
 from qzombie.fractional.segments import Segment
+from qzombie.models.instants import at_an_instant
 from qzombie.models.rates import Rates
 from qzombie.models.structure import Structure
 
@@ -90,22 +93,29 @@ class _Tape(NamedTuple):
 
 
 class Transcription:
-    """`times` has the nodes of each segment, and `t` all of them, so that the time of a jump is there twice.
+    """`times` has the nodes of each segment, and `t` all of them, so that the time of a jump repeats.
 
-    `openings` are the places in `t` where the segments begin.
+    `openings` and `closings` are the places in `t` where each segment begins and ends.
     """
 
     def __init__(self, problem: ControlProblem, times: Sequence[Array], knots: Array) -> None:
-        self._problem, self.t = problem, np.concatenate(times)
+        self._problem = problem
         self._a = np.array([each.a for each in problem.dynamics.operators])
+        pieces: list[tuple[Segment, Array]] = []
+        for segment, nodes in zip(problem.dynamics.segments, times, strict=True):
+            if segment.jumps_before_events(self._a):
+                pieces.append((segment._replace(impulses=()), nodes[:1]))
+            pieces.append((segment, nodes))
+        self.t = np.concatenate([nodes for _, nodes in pieces])
         # Knots × nodes: the hat function of each knot, which interpolates a plan linearly.
         self._hats = np.array([np.interp(self.t, knots, row) for row in np.eye(len(knots))])
-        stops = np.cumsum([len(each) for each in times]).tolist()
-        self.openings = np.array([0, *stops[:-1]])
-        rules = trapezoid_rules(problem.dynamics, times)
+        counts = np.array([len(nodes) for _, nodes in pieces])
+        stops = np.cumsum(counts)
+        self.openings, self.closings = (stops - counts)[counts > 1], (stops - 1)[counts > 1]
+        rules = trapezoid_rules(problem.dynamics, [nodes for _, nodes in pieces])
         self._segments = [
             self._mesh_segment(segment, rule, slice(stop - len(rule.t), stop))
-            for segment, rule, stop in zip(problem.dynamics.segments, rules, stops, strict=True)
+            for (segment, _), rule, stop in zip(pieces, rules, stops.tolist(), strict=True)
         ]
         self._tapes: list[_Tape] = []
 
@@ -113,12 +123,17 @@ class Transcription:
         rates, structure = segment.rates, segment.rates.structure
         program, _, rows, columns = self._program(rates, structure.rates)
         rhs = adjoint.RightHandSide(program.code, program.registers, rows, columns)
-        expressions = self._program(rates, list(map(structure.node, self._problem.observer.expressions)))
+        expressions: list[int] = []
+        for outcome, expression in zip(
+            self._problem.outcomes, self._problem.observer.expressions, strict=True
+        ):
+            node = (structure.node(expression),)
+            expressions += at_an_instant(structure, node) if outcome.kind == "final" else node
         events = [
             _Event(np.array([each.t]), each.places, self._program(rates, each.nodes))
             for each in segment.impulses
         ]
-        return _MeshSegment(nodes, rule, rhs, expressions, events)
+        return _MeshSegment(nodes, rule, rhs, self._program(rates, expressions), events)
 
     def _program(self, rates: Rates, nodes: Sequence[int]) -> _Differentiated:
         """Of some nodes of the graph, under the parameters that `rates` has."""
