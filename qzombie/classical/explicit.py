@@ -53,7 +53,7 @@ def divergence_error(method: str, t: float, least_gain: float) -> SolverError:
     return SolverError(f"{method} diverged at t = {t:.6g}: {cause}")
 
 
-def pece_steps(problem: Problem) -> Iterator[tuple[Point, Array, float]]:
+def pece_steps(problem: Problem, record: Record | None = None) -> Iterator[tuple[Point, Array, float]]:
     """The method as published, with no jump, grading or check: each point, its state and its weight."""
     operator = problem.operator
     x = problem.initial
@@ -69,17 +69,19 @@ def pece_steps(problem: Problem) -> Iterator[tuple[Point, Array, float]]:
             x = history + weight * point.rates(point.t, predicted)
             rectangles.add_constant(h, h * f)
             yield point, x, weight
-        elif point.segment.impulses:
-            before = x
-            x = displaced_by_events(point.segment, operator.a, before, f)
+        else:
+            before, x = x, displaced_by_events(point.segment, operator.a, x, f)
             origin = origin + (x - before)
-            corrector.displace(x)
+            if point.segment.impulses:
+                corrector.displace(x)
+            if record:
+                record.pass_jump(point.t, before, x)
         corrector.accept(h, x, point.rates(point.t, x))
 
 
 def solve_pece(problem: Problem, settings: Settings, record: Record) -> None:
     amplification, before = 1.0, problem.initial
-    for point, x, weight in pece_steps(problem):
+    for point, x, weight in pece_steps(problem, record):
         # Prediction and correction are each like a fixed-point iteration, which multiplies an error by
         # weight·|∂f/∂x|. The product restarts at 1, since every step makes new errors.
         gain = float(np.abs(weighted_spectrum(point.rates, point.t, before, weight)).max(initial=0.0))
@@ -95,7 +97,8 @@ def solve_euler(problem: Problem, settings: Settings, record: Record) -> None:
     x, amplification = problem.initial, 1.0
     for t, h, _, is_output, rates, segment in mesh(problem, graded=False):
         if not h:
-            x = segment.after_events(x)
+            before, x = x, segment.after_events(x)
+            record.pass_jump(t, before, x)
             continue
         # With z = h·λ, Euler multiplies a mode by 1 + z where the model multiplies it by exp(z). The model's
         # decay is not held against the step: only growth beyond both the model's and 1 counts.

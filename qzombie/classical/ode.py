@@ -51,7 +51,8 @@ def _solve(problem: Problem, tol: float, record: Record, is_deep: bool) -> None:
     usual_atol = USUAL_DEPTH * tol * np.where(sizes > 0, sizes, least_size)
     for segment in problem.segments:
         rates = segment.rates
-        x = segment.after_events(x)
+        before, x = x, segment.after_events(x)
+        record.pass_jump(segment.start, before, x)
         for low, high in pairwise(_stops(problem, segment, is_deep)):
             try:
                 result = solve_ivp(

@@ -134,11 +134,13 @@ def solve_toufik_atangana(problem: Problem, settings: Settings, record: Record) 
     x = problem.initial
     scheme, monitor = _TwoStep(problem, x), _StabilityMonitor(problem)
     for t, h, _, is_output, rates, segment in mesh(problem, graded=False):
+        before = x
         x = scheme.step(h) if h else displaced_by_events(segment, problem.operator.a, x, scheme.f)
         jacobian = _occupied_jacobian(rates, t, x)
         if not h:
             scheme.restart(x, rates(t, x))
             monitor.restart(jacobian)
+            record.pass_jump(t, before, x)
             continue
         if not np.isfinite(x).all() or monitor.amplification_after(h, jacobian) > DIVERGED:
             raise divergence_error("toufik-atangana", t, problem.operator.a * monitor.spectral_radius)

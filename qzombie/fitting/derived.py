@@ -6,9 +6,10 @@ Each is a function of the fitted point, and its interval is its range over the c
 - The doubling time is ln 2 / r. The growth rate r is the largest that the fractional operator makes of the
   eigenvalues of the Jacobian's infected block, at that same state. At order 1 it is their largest real part.
 - A peak is the highest value of an observed curve. It is found on an even mesh, which is then refined around
-  its highest point: a curve may have several local peaks, and jumps at events.
+  its highest point: a curve may have several local peaks, and jumps.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from qzombie.common.errors import InputError, SolverError
 from qzombie.fitting.confidence_region import ConfidenceRegion
 from qzombie.fitting.search import Estimator
 from qzombie.fractional.growth import growth_rates
+from qzombie.fractional.problem import make_problem
 from qzombie.models.scenario import Scenario
 from qzombie.observation.observer import Curves
 from qzombie.observation.syntax import counts
@@ -36,8 +38,8 @@ _REFINEMENTS = 3
 # A curve has peaked once it is below this share of its highest value.
 _FALLEN = 0.99
 _SOLVER_TOLERANCE = 1e-8
-# As a share of the time that is searched: how long after an event its result is looked at.
-_JUST_AFTER = 1e-7
+# As a share of the time that is searched: how far from a jump its two sides are looked at.
+_BESIDE = 1e-7
 # In reporting intervals. A count that only falls is highest when its first interval ends, which is no peak.
 _EARLIEST_PEAK = 1.001
 
@@ -121,11 +123,10 @@ def _peak_time_and_height(estimator: Estimator, region: ConfidenceRegion, series
 
     def outputs(point: Array) -> Array:
         """A curve that has not peaked by the farthest horizon gets that for its peak time."""
-        start = estimator.unknowns.start_shift(point)
         try:
             for horizon in horizons:
                 curves = estimator.curves(point, horizon, _SOLVER_TOLERANCE)
-                peak = _find_peak(estimator, curves, series, start, horizon)
+                peak = _find_peak(estimator, point, curves, series, horizon)
                 if peak.has_fallen:
                     break
             time = peak.time if peak.has_fallen else farthest
@@ -153,11 +154,11 @@ def _peak_time_and_height(estimator: Estimator, region: ConfidenceRegion, series
     ]
 
 
-def _find_peak(estimator: Estimator, curves: Curves, series: int, first: float, last: float) -> _Peak:
+def _find_peak(estimator: Estimator, point: Array, curves: Curves, series: int, last: float) -> _Peak:
     """Of a cumulative count, it is the peak of the rise in one reporting interval."""
     observed = estimator.observations[series]
     interval, is_cumulative = observed.interval, counts(observed.expression, "cumulative")
-    corners = _corner_times(estimator.observer.scenario, first, last)
+    first, corners = estimator.unknowns.start_shift(point), _corner_times(estimator, point, last)
 
     def sample(low: float, high: float) -> tuple[Array, Array]:
         t = np.linspace(low, high, _MESH_POINTS)
@@ -177,8 +178,14 @@ def _find_peak(estimator: Estimator, curves: Curves, series: int, first: float, 
     return _Peak(float(t[values.argmax()]), float(values.max()), has_fallen)
 
 
-def _corner_times(scenario: Scenario, first: float, last: float) -> Array:
-    """Where a curve can peak between the points of any even mesh: at events, and at a series' times."""
-    events = np.array([t for event in scenario.events for t in event.times(last)])
-    knots = [t for each in scenario.model.series.values() for t in each.t]
-    return np.concatenate([events, events + _JUST_AFTER * (last - first), knots])
+def _corner_times(estimator: Estimator, point: Array, last: float) -> Array:
+    """Where a curve can peak between the points of any even mesh: at a series' times, and beside a jump."""
+    observer, first = estimator.observer, estimator.unknowns.start_shift(point)
+    span = last - first
+    fitted = dataclasses.replace(
+        estimator.unknowns.apply(observer.scenario, point), end=span, step=span / (_MESH_POINTS - 1)
+    )
+    segments = make_problem(fitted, fitted.orders[0], watched=observer.expressions).segments
+    jumps = np.array([each.start for each in segments[1:]])
+    knots = [t for each in fitted.model.series.values() for t in each.t]
+    return first + np.concatenate([jumps - _BESIDE * span, jumps, jumps + _BESIDE * span, knots])

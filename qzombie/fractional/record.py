@@ -8,6 +8,7 @@ import numpy as np
 from qzombie.common.arrays import Array
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.whole import WholeMesh
+from qzombie.results.peaks import add_side, no_jump_peaks
 from qzombie.results.statistics import AdaptiveEffort, HybridEffort
 from qzombie.results.trail import Evaluation, Trail
 
@@ -40,6 +41,7 @@ class Record:
         self.progress, self.checkpoint, self.callback = progress, checkpoint, callback
         self.count = 1
         self.initial_jump: list[float] | None = None
+        self._names, self.jump_peaks = problem.names, no_jump_peaks(problem.names)
         self.adaptive: AdaptiveEffort | None = None
         self.hybrid: HybridEffort | None = None
         self.trail: Trail | None = None
@@ -71,6 +73,12 @@ class Record:
     def rewind(self) -> None:
         """Forget the rows and notes, for a solver that starts again."""
         self.count, self.notes, self.dense, self.steps = 1, [], None, None
+        self.jump_peaks = no_jump_peaks(self._names)
+
+    def pass_jump(self, t: float, before: Array, after: Array) -> None:
+        """Note the two sides of a jump, or of a corner, for the peaks."""
+        for x in (before, after):
+            add_side(self.jump_peaks, self._names, t, x)
 
     def start_from(self, x: Array) -> None:
         """Note the state after a segment's jump, apart from its events. The first is the initial jump."""

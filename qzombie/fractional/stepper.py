@@ -118,6 +118,7 @@ class Stepper:
             self.scheme.displace(segment.after_events(before))
         change_by_events = self.scheme.x - before
         self._record.start_from(x - change_by_events)
+        self._record.pass_jump(point.t, before, x)
 
     def _work(self, point: Point) -> int:
         return _GRADED_STEP_WORK if point.h < self._step else 1

@@ -135,8 +135,7 @@ class Run:
 
     `states(t)` is the dense output. `spans` has the start and the end of each of the solver's steps, and
     `stages` the states at its start and its collocation nodes. `openings` are the times at which
-    the segments start. `doubts` are the solver's warnings, and `texts` are the `expressions` as the user wrote
-    them.
+    the segments start. `doubts` are the solver's warnings, and `texts` are the `expressions` as written.
     """
 
     def __init__(

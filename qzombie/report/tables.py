@@ -28,7 +28,6 @@ _RUN_COLUMNS = {
 }
 # Members get rows of their own while the table stays this short.
 _MAX_PEAK_ROWS = 40
-_ROUNDING = 1e-12
 
 
 def cell_text(value: object) -> str:
@@ -88,10 +87,8 @@ def peaks_table(solutions: Sequence[Solution]) -> Table:
     rows = []
     for solution in solutions:
         for name, heading in titles.items():
-            curve = solution[name]
-            # The first time, so that rounding does not give a constant total a peak.
-            peak_row = (curve >= curve.max() - _ROUNDING * abs(curve.max())).argmax()
-            values = (curve[0], curve.max(), solution.t[peak_row], curve[-1])
+            curve, peak = solution[name], solution._peak(name)
+            values = (curve[0], peak.height, peak.time, curve[-1])
             rows.append([order_label(solution.order), heading, *map(float, values)])
     return ["order", "compartment", "start", "peak", "peak time", "last"], rows
 

@@ -15,6 +15,7 @@ from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, unknown
 from qzombie.results.families import layout_of, layouts, total_of, totals
 from qzombie.results.orders import Order, order_label
+from qzombie.results.peaks import Peak, peak_of
 from qzombie.results.statistics import Statistics
 from qzombie.results.trail import Trail
 
@@ -60,6 +61,7 @@ class Solution:
     _dense: Callable[[Array], Array] | None = None
     trail: Trail | None = None
     derived: dict[str, Array] = field(default_factory=dict)
+    _jump_peaks: Array | None = None
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -136,6 +138,10 @@ class Solution:
         if "[" not in str(name) and name not in tuple(layouts(self.names)):
             raise unknown("compartment", name, (*layouts(self.names), *derived))
         return total_of(self.names, self.y, name)
+
+    def _peak(self, name: str) -> Peak:
+        """Of a compartment or a family's total: over the rows, and both sides of each jump."""
+        return peak_of(name, self.names, self.t, self[name], self._jump_peaks)
 
     def family(self, name: str) -> Array:
         """A family's members as one array.

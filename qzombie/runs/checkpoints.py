@@ -37,6 +37,8 @@ class OrderCheckpoint:
     def save_solution(self, solution: Solution) -> None:
         arrays: dict[str, Any] = {"t": solution.t, "y": solution.y, "stats": to_json(solution.stats)}
         arrays |= solution.references | as_arrays(solution.trail)
+        if solution._jump_peaks is not None:
+            arrays["jump_peaks"] = solution._jump_peaks
         with replacing(self._solution, "wb") as file:
             np.savez(file, **arrays)
 
@@ -46,5 +48,5 @@ class OrderCheckpoint:
         with np.load(self._solution) as stored:
             arrays = dict(stored)
         t, y, stats = arrays.pop("t"), arrays.pop("y"), json.loads(str(arrays.pop("stats")))
-        trail = take_from_arrays(arrays)
-        return Solution(t, y, names, order, stats, references=arrays, trail=trail)
+        trail, jump_peaks = take_from_arrays(arrays), arrays.pop("jump_peaks", None)
+        return Solution(t, y, names, order, stats, references=arrays, trail=trail, _jump_peaks=jump_peaks)

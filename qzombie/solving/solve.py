@@ -281,5 +281,6 @@ def attempt(
         checked.references,
         record.dense,
         record.trail,
+        _jump_peaks=record.jump_peaks,
     )
     return dataclasses.replace(solution, derived=derived_columns(scenario, solution))

@@ -53,7 +53,7 @@ def run_case(scenario: Scenario) -> Row:
         return row | dict.fromkeys(_ERRORS)
     for name in _tabulated_names(solution.names):
         row[f"final_{name}"] = float(solution[name][-1])
-        row[f"peak_{name}"] = float(solution[name].max())
+        row[f"peak_{name}"] = solution._peak(name).height
     return row
 
 

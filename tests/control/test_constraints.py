@@ -115,7 +115,7 @@ def lowered(at, form):
     ],
 )
 def test_the_least_effort_that_makes_room_for_a_jump(at, tables, ceiling, rise):
-    """x′ = u from 0.9, and u ≤ 0. The ceiling asks for x ≤ 1 + rise at the jump, and a constant must do it."""
+    """x′ = u from 0.9, and u ≤ 0. The ceiling asks for x ≤ 1 + rise at the jump."""
     scenario = model("u", 0.9, **{"parameters": {"u": 0}} | tables(at))
     plan = optimal_control(scenario, {"u": (-5, 0)}, "u^2", ceilings=ceiling, knots=2, starts=1)
     assert plan.best_constant["values"]["u"] == pytest.approx(min(0, (0.1 + rise) / at), abs=1e-3)

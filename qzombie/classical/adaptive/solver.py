@@ -101,7 +101,7 @@ class _Pass:
             self.system = self.system._replace(**program_fields(segment.rates))
         if len(self.state.x) > _MOST_COUPLED and self.problem.has_one_order:
             self.work = make_workspace(segment.rates.structure.jacobian_pattern, self.system)
-        rates, t, a = segment.rates, segment.start, self.system.a
+        rates, t, a, before = segment.rates, segment.start, self.system.a, self.state.x.copy()
         # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
         f = self.state.last_f.sum(axis=0)
         if segment.jumps_before_events(a):
@@ -111,6 +111,7 @@ class _Pass:
         if a.any():
             self._solve_jump(rates, t, f)
         self.record.start_from(self.state.x - change_by_events)
+        self.record.pass_jump(t, before, self.state.x)
 
     def _apply_events(self, segment: Segment) -> Array:
         """Returns the events' change, which adds to the initial values from now on."""

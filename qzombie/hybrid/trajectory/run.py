@@ -117,6 +117,8 @@ class TrajectoryRun(VariationalRun):
         self._readout, self._record.mesh = Readout(mesh.times, x.T, errors), mesh
         has_jump = staging.problem.operator.a and stage.equation.rates(0.0, initial).any()
         self._record.start_from(x[:, 0] if has_jump else initial)
+        if has_jump:
+            self._record.pass_jump(0.0, initial, x[:, 0])
         self._record.extend(mesh.interpolate(x.T, staging.problem.times[1:]))
 
     def _judge(self, x: Array, is_sampled: bool) -> None:
