@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 
 _REFERENCE_TOLERANCE = 1e-9
 _LARGE_ERROR = 0.05
+# A run that goes below zero by this share of its highest value is meant to.
+_SIGNED = 0.05
 
 
 class Check(NamedTuple):
@@ -80,9 +84,39 @@ def _worst_stratum(problem: Problem, y: Array, truth: Array) -> str:
 def model_warnings(scenario: Scenario, problem: Problem, record: Record) -> list[RunWarning]:
     negative = negative_population(scenario, problem, record.y)
     held = (RunWarning(Concern.OTHER, text) for text in held_notes(scenario.model.series, scenario.end))
-    return list(
-        filter(None, (_large_jump(problem, record), _undefined_power(problem, record), negative, *held))
-    )
+    found = (_large_jump(problem, record), _undefined_power(problem, record), negative)
+    return [*filter(None, found), *_unequal_orders(problem, record.y), *held]
+
+
+def _unequal_orders(problem: Problem, y: Array) -> Iterator[RunWarning]:
+    """A flow enters each compartment through that one's own memory, so its two ends count it differently."""
+    if problem.has_one_order:
+        return
+    places = {name: i for i, name in enumerate(problem.names)}
+    for source, target in _flows_between(problem, y):
+        first, second = (problem.operators[places[name]].order for name in (source, target))
+        if first != second:
+            yield RunWarning(
+                Concern.OTHER,
+                f"flows between unequal orders do not conserve people: what leaves {source}, of order "
+                f"{first:g}, is not what reaches {target}, of order {second:g}. The total goes from "
+                f"{y[0].sum():.6g} to {y[-1].sum():.6g}. If it must be kept, give them one order.",
+            )
+            return
+
+
+def _flows_between(problem: Problem, y: Array) -> Iterator[tuple[str, str]]:
+    """Those declared. In equations, a flow shows as a term that one rate loses and another gains."""
+    for rates in dict.fromkeys(segment.rates.throughout for segment in problem.segments):
+        yield from (
+            (link.source, link.target) for link in rates.structure.links if link.source and link.target
+        )
+        if rates.structure.links or y.min() < -_SIGNED * y.max():
+            continue  # Signed quantities, as in an oscillator, are no people.
+        # With everyone present, so that no term vanishes. A column has the effects of one compartment.
+        for effects in rates.jacobian(problem.end / 2, np.abs(y).mean(axis=0)).T:
+            losing, gaining = np.flatnonzero(effects < 0), np.flatnonzero(effects > 0)
+            yield from ((problem.names[i], problem.names[j]) for i, j in product(losing, gaining))
 
 
 def _large_jump(problem: Problem, record: Record) -> RunWarning | None:

@@ -128,3 +128,37 @@ def test_an_outbreak_between_output_times_draws_no_warning():
 def test_a_negative_value_that_the_solver_made_is_blamed_on_it():
     (text,) = negative_warnings(model("-15*x", 1, 1, 0.1), method="euler")
     assert "the solver's error" in text
+
+
+SIR_FLOWS = {"flows": {"S -> I": "0.5*S*I/1000", "I -> R": "0.2*I"}}
+SIR_EQUATIONS = {"equations": {"S": "-0.5*S*I/1000", "I": "(0.5*S/1000 - 0.2)*I", "R": "0.2*I"}}
+
+
+@pytest.mark.parametrize("rates", [SIR_FLOWS, SIR_EQUATIONS])
+@pytest.mark.parametrize(
+    ("orders", "message"),
+    [
+        ((0.7, 0.9, 1), "leaves S, of order 0.7, is not what reaches I.*from 1000 to 3073"),
+        ((0.9, 0.9, 1), "of order 0.9, is not what reaches R, of order 1"),
+    ],
+)
+def test_flows_between_unequal_orders_are_warned_of(rates, orders, message):
+    tables = {"initial": {"S": 990, "I": 10, "R": 0}, "time": {"end": 100, "step": 1}} | rates
+    with pytest.warns(UserWarning, match=f"do not conserve people.*{message}"):
+        qzombie.solve(
+            tables, method="adaptive", operator="caputo", order=dict(zip("SIR", orders, strict=True))
+        )
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {"flows": {"x ->": "x", "-> y": "1", "y ->": "y"}},
+        {"equations": {"x": "-x", "y": "1 - y"}},
+        {"equations": {"x": "y", "y": "-x - y/10"}},
+    ],
+)
+def test_unequal_orders_with_no_flow_between_them_are_not(rates):
+    tables = {"initial": {"x": 1, "y": 1}, "time": {"end": 10, "step": 1}} | rates
+    found = qzombie.solve(tables, method="adaptive", operator="caputo", order={"x": 0.9, "y": 1})
+    assert not found.stats["warnings"]
