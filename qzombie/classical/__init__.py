@@ -6,6 +6,7 @@
 - `ode` is a second opinion at order 1, from SciPy.
 - `explicit` (`pece` and `euler`), `toufik_atangana` and `hatm` are the papers' methods, as published.
 
-`troughs` tells `adaptive` and `ode` when a compartment that has fallen very low must still be resolved.
+`troughs` tells `adaptive` and `ode` when a compartment that has fallen very low must still be resolved, and
+`switching` takes them across a threshold on the state.
 `linear` has the dense LU factorization that compiled code uses.
 """

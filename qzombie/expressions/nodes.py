@@ -29,6 +29,12 @@ def substitutes(graph: Graph, nodes: Sequence[int], replace: Callable[[int, int]
     return found
 
 
+def tested_by(graph: Graph, switch: int) -> int:
+    """A comparison tests the difference of its two sides, and a floor its one argument."""
+    arguments = graph.nodes[switch].arguments
+    return graph.apply("sub", *arguments) if len(arguments) > 1 else arguments[0]
+
+
 def dependency_bits(graph: Graph, nodes: Sequence[int], bits: Mapping[str, int]) -> list[int]:
     """For each node, the union of the `bits` of the names in it."""
 

@@ -3,6 +3,9 @@
 A root is accepted if the solver converges and the root is on the physical branch. Otherwise the block is
 halved, and a single step that still fails is solved by continuation from the last state, as a jump always is.
 After each success the block doubles again, up to the size that was asked for.
+
+A step across a threshold on the state may have no root at all: that of either side's rates lies on the other
+side. It is then taken with the conditions held as they were at its start.
 """
 
 from collections import deque
@@ -29,6 +32,7 @@ from qzombie.fractional.mesh import Point, mesh, shortest_step
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.schemes import Scheme
+from qzombie.models.conditions import SMOOTHING, UNDOES_ITSELF, held_rates, leads_back, values_at
 from qzombie.parts.operators import SCHEMES
 
 # A step of the graded start costs about as much as this many others, which the reported progress allows for.
@@ -82,7 +86,7 @@ class Stepper:
         """Solve and accept the next block. Returns its states."""
         first = self._ahead[0]
         try:
-            states = self._solve_jump(first, solver) if first.h == 0 else self._solve_block(solver)
+            states = self._solve_jump(first, solver) if first.h == 0 else self._solve_steps(solver)
         except (NotConverged, SolverAtFault) as error:
             step = "the initial jump" if first.t == 0 else "the step"
             raise SolverError(f"{step} at t = {first.t:.6g} did not converge: {error}") from None
@@ -130,6 +134,28 @@ class Stepper:
         if a.any():
             x = jump(find, point.rates, point.t, a, x, f)
         return x[None]
+
+    def _solve_steps(self, solver: StepSolver) -> Array:
+        try:
+            return self._solve_block(solver)
+        except SolverError:
+            point = self._ahead[0]
+            states = self._cross_threshold(point, solver) if point.rates.structure.switches_on_state else None
+            if states is None:
+                raise
+            return states
+
+    def _cross_threshold(self, point: Point, solver: StepSolver) -> Array | None:
+        """One step with the conditions held, or None if it crosses no threshold."""
+        rates, t, before = point.rates, point.t, self.scheme.x
+        held = values_at(rates, t, before)
+        equation, guess = self.pose([point._replace(rates=held_rates(rates, held))])
+        states = solver.solve(equation, guess)
+        if (values_at(rates, t, states[0]) == held).all() or not block_on_branch(equation, states):
+            return None
+        if leads_back(rates, t, point.h, before, states[0]):
+            raise SolverError(f"at t = {t:.6g} a condition on the state {UNDOES_ITSELF} {SMOOTHING}")
+        return states
 
     def _solve_block(self, solver: StepSolver) -> Array:
         """The states of the next block, or of as short a start of it as has to be taken."""

@@ -23,6 +23,7 @@ import numpy as np
 
 from qzombie.common.arrays import Array
 from qzombie.expressions.graph import SWITCHES, Graph
+from qzombie.expressions.nodes import tested_by
 from qzombie.models.rates import Rates
 from qzombie.models.structure import Structure
 
@@ -67,12 +68,9 @@ def _markers_of_rates(structure: Structure) -> list[int]:
 @lru_cache(maxsize=128)
 def _markers_of_switches(structure: Structure) -> list[int]:
     graph = structure.graph
-    tested = []
-    for switch in structure.switches_in_time:
-        operation, arguments, _ = graph.nodes[switch]
-        if operation not in _TABLES:
-            # A comparison tests the difference of its two sides, and a floor its one argument.
-            tested.append(graph.apply("sub", *arguments) if len(arguments) > 1 else arguments[0])
+    tested = [
+        tested_by(graph, i) for i in structure.switches_in_time if graph.nodes[i].operation not in _TABLES
+    ]
     parts = _of_time_alone(graph, graph.needed(tested, opaque=_TABLES))
     return _markers_of_turns(graph, parts)
 

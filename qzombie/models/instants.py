@@ -16,7 +16,7 @@ and a stepwise series is read at t + w. Everything else is evaluated at t itself
 from functools import lru_cache
 
 from qzombie.expressions.graph import SWITCHES, Graph
-from qzombie.expressions.nodes import substitutes
+from qzombie.expressions.nodes import substitutes, tested_by
 from qzombie.models.structure import Structure
 
 # The name of the constant w. It has a space, so that no name of the user's equals it.
@@ -46,7 +46,7 @@ def _with_slack(graph: Graph, switch: int) -> int:
         t, table = arguments
         return apply("look_up", apply("add", t, width), table)
 
-    tested = arguments[0] if operation == "floor" else apply("sub", *arguments)
+    tested = tested_by(graph, switch)
     (derivative,) = graph.derivatives([tested], "t")
     slack = apply("mul", width, apply("abs", derivative))
     slack = apply("add", slack, apply("mul", graph.number(_ROUNDING), apply("abs", arguments[0])))

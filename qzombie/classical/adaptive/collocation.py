@@ -18,6 +18,10 @@ Step-size control: the stages' polynomial does not use the state at t, and misse
 units of the tolerance, is the error. A step is accepted if it is at most 1, and the next has the length
 0.85·h·error^(−1/7), within limits.
 
+If a condition on the state changes at a stage of such a step, the step's length is bisected, always from the
+same start, to the shortest that still shows the change. Short steps that crept up to the threshold would
+stall there, once their increments were lost in the state's rounding.
+
 Sources: Brunner (2004), "Collocation Methods for Volterra Integral and Related Functional Differential
 Equations"; Hairer and Wanner (1996), "Solving Ordinary Differential Equations II".
 """
@@ -40,6 +44,7 @@ from qzombie.classical.adaptive.system import (
     floor_of,
 )
 from qzombie.classical.radau import NODES, STAGES, TO_LEGENDRE, TO_START, exponential_moments
+from qzombie.classical.switching import find_changes
 from qzombie.common.arrays import Array
 from qzombie.common.compiled import compiled, inner
 from qzombie.expressions.interpreter import run
@@ -63,8 +68,8 @@ _STRETCH_TO_END = 1.05
 _TIME_ROUNDING = 1e-15
 # After a stretch's first step, the tolerance is never relaxed beyond this.
 _LOOSEST_TOL = 1e-2
-# A switch on the state is located to this share of the time plus `layer`.
-_SWITCH_PRECISION = 1e-13
+# A switch on the state is located to this share of its step, or else to so many of the shortest steps.
+_SWITCH_PRECISION, _SHORTEST_BRACKET = 1e-13, 1e6
 # Below this z, a cubic gives exp(−z) to rounding, and sooner.
 _SMALL_Z = 1e-4
 
@@ -146,20 +151,14 @@ def _estimate_error(
 
 
 @inner
-def _stages_before_a_switch(
-    system: VolterraSystem, state: IntegratorState, t: float, h: float, x: Array
-) -> int:
-    """How many stages come before a condition on the state changes: all of them, if none does.
-
-    The error estimate would miss a switch before the first stage, since f is then smooth across them all.
-    """
-    at_start, at_stage = np.empty(system.switch_count), np.empty(system.switch_count)
-    run(system.switch_code, system.switch_registers, t, state.x, at_start)
+def _stages_before_a_switch(system: VolterraSystem, t: float, h: float, x: Array) -> int:
+    """How many stages come before a condition on the state changes: all of them, if none does."""
+    count = system.switches.shape[1]
+    outputs, changed = np.empty(3 * count), np.empty(count, np.bool_)
     for j in range(STAGES):
-        run(system.switch_code, system.switch_registers, t + h * NODES[j], x[j], at_stage)
-        for k in range(system.switch_count):
-            if abs(at_stage[k] - at_start[k]) > 0:  # Unlike !=, this is false for NaN.
-                return j
+        run(system.switch_code, system.switch_registers, t + h * NODES[j], x[j], outputs)
+        if find_changes(system.switches, outputs, changed):
+            return j
     return STAGES
 
 
@@ -185,15 +184,21 @@ def integrate(
     noise = np.empty(n)
     count = 0
     most_growth = _MOST_GROWTH  # It is 1 for a step that had to be tried again.
+    # A step of the first length ends before a switch, and one of the second after it.
+    too_short, long_enough = 0.0, math.inf
     while count < len(spans):
         # Choose the step, so that no sliver is left before the end.
         elapsed, h = scalars[ELAPSED], scalars[NEXT_STEP]
-        if h < system.shortest_step or h < _TIME_ROUNDING * elapsed:
-            return STALLED, count
         t = start + elapsed
         remaining = end - start - elapsed
-        is_final = remaining <= _STRETCH_TO_END * h
-        h = remaining if is_final else min(h, remaining / 2)
+        is_bisecting = long_enough < math.inf
+        if is_bisecting:
+            is_final = h >= remaining
+        elif h < system.shortest_step or h < _TIME_ROUNDING * elapsed:
+            return STALLED, count
+        else:
+            is_final = remaining <= _STRETCH_TO_END * h
+            h = remaining if is_final else min(h, remaining / 2)
 
         # Solve for the stages, and judge them.
         live = _fill_history(system, state, h, history)
@@ -202,20 +207,10 @@ def integrate(
         else:
             is_solved = solve_decoupled(system, state, work, t, h, history, x, f, noise)
         error = _estimate_error(system, state, h, layer, x, noise) if is_solved else _UNSOLVED_ERROR
-        stages_before = STAGES
-        if is_solved and system.switch_count:
-            stages_before = _stages_before_a_switch(system, state, t, h, x)
-        has_switch = stages_before < STAGES
 
-        # Close in on a switch by stepping only to the last stage before it, or to the first stage. Once the
-        # step is short enough to locate the switch, it is taken whatever its error.
-        if has_switch and h > _SWITCH_PRECISION * (t + layer):
-            scalars[NEXT_STEP] = h * NODES[max(stages_before - 1, 0)]
-            most_growth = 1.0
-            continue
-
-        # Reject a step whose error is too large, or NaN.
-        if not has_switch and not error <= 1:
+        # Reject a step whose error is too large, or NaN. A bisected one has passed at a greater length.
+        if not (error <= 1 or (is_bisecting and is_solved)):
+            too_short, long_enough = 0.0, math.inf
             if elapsed > 0:
                 ratio = max(_MOST_SHRINKING, _SAFETY * error ** (-1 / STAGES))
             else:
@@ -224,6 +219,24 @@ def integrate(
             scalars[REJECTED] += 1
             most_growth = 1.0
             continue
+
+        # Close in on a switch.
+        stages_before = _stages_before_a_switch(system, t, h, x) if system.switches.size else STAGES
+        if stages_before < STAGES:
+            long_enough = h
+        elif is_bisecting:
+            too_short = h
+        if long_enough < math.inf:
+            precision = max(_SWITCH_PRECISION * long_enough, _SHORTEST_BRACKET * system.shortest_step)
+            is_located = long_enough - too_short <= precision
+            if not (is_located and h == long_enough):
+                if is_located:
+                    scalars[NEXT_STEP] = long_enough
+                elif too_short == 0 and stages_before < STAGES - 1:
+                    scalars[NEXT_STEP] = h * NODES[stages_before]
+                else:
+                    scalars[NEXT_STEP] = (too_short + long_enough) / 2
+                continue
 
         # Accept the step: store it, and move the state to its end.
         spans[count, 0] = t
@@ -247,8 +260,8 @@ def integrate(
         _advance_modes(system, state, 0, live, True)
         scalars[NEXT_STEP] = h * min(most_growth, _SAFETY * (error + 1e-30) ** (-1 / STAGES))
         most_growth = _MOST_GROWTH
+        if long_enough < math.inf:
+            return SWITCHED, count
         if is_final:
             return REACHED, count
-        if has_switch:
-            return SWITCHED, count
     return BUFFER_FULL, count

@@ -26,6 +26,7 @@ from qzombie.classical.adaptive.system import (
     program_fields,
 )
 from qzombie.classical.newton import JUMP_TOL, Newton
+from qzombie.classical.switching import HeldConditions, state_just_ahead
 from qzombie.classical.troughs import USUAL_DEPTH, solve_deep_if_needed
 from qzombie.common.arrays import Array
 from qzombie.common.errors import SolverError
@@ -58,9 +59,8 @@ _GUESS_TOL = 1e-6
 # A stall is put down to a fold if an eigenvalue of a·∂f/∂x is above this.
 _NEAR_FOLD = 0.9
 
-# Switches on the state chatter if this many follow each other, each within that share of the time.
-_CHATTER, _AT_ONCE = 20, 1e-8
-_SMOOTHING = "Make it gradual, such as (1 + tanh((I - 100)/5))/2 for I > 100."
+# The memory's error, in tolerances of what a compartment has changed by.
+_MEMORY_ERROR = 1e-2
 
 
 def solve_adaptive(problem: Problem, settings: Settings, record: Record) -> None:
@@ -79,7 +79,9 @@ class _Pass:
         self.state = initial_integrator_state(self.system)
         self.accepted = AcceptedSteps(problem, self.system, self.state, record, is_deep)
         self.work: Workspace | None = None
-        self.hasty_switches = 0
+        # The current segment's conditions on the state, if it has any, and its rates with those held.
+        self.held: HeldConditions | None = None
+        self.rates = problem.segments[0].rates
 
     def solve(self) -> None:
         try:
@@ -96,11 +98,7 @@ class _Pass:
             self.accepted.close()
 
     def _open_segment(self, segment: Segment) -> None:
-        """Take up the segment's rates, and apply its events and its jump."""
-        if segment.start:
-            self.system = self.system._replace(**program_fields(segment.rates))
-        if len(self.state.x) > _MOST_COUPLED and self.problem.has_one_order:
-            self.work = make_workspace(segment.rates.structure.jacobian_pattern, self.system)
+        """Apply the segment's events and its jump, and take up its rates."""
         rates, t, a, before = segment.rates, segment.start, self.system.a, self.state.x.copy()
         # Legendre polynomials are 1 at a step's end, so their coefficients add up to f there.
         f = self.state.last_f.sum(axis=0)
@@ -112,6 +110,24 @@ class _Pass:
             self._solve_jump(rates, t, f)
         self.record.start_from(self.state.x - change_by_events)
         self.record.pass_jump(t, before, self.state.x)
+        self._take_up(rates, t)
+
+    def _take_up(self, rates: Rates, t: float) -> None:
+        x = self.state.x
+        self.held, self.rates = None, rates
+        if rates.structure.switches_on_state:
+            self.held = HeldConditions(rates, t, x, self.problem.step, self._memory_errors())
+            self.rates = self.held.rates
+            self.system = self.system._replace(**program_fields(self.rates) | self.held.fields)
+        elif t:
+            self.system = self.system._replace(**program_fields(rates))
+        if len(x) > _MOST_COUPLED and self.problem.has_one_order:
+            self.work = make_workspace(self.rates.structure.jacobian_pattern, self.system)
+
+    def _memory_errors(self) -> Array:
+        """How far each compartment may move when a step's exact kernel gives way to exponentials."""
+        system = self.system
+        return (system.p < 1) * _MEMORY_ERROR * system.tol * np.abs(self.state.x - system.initial)
 
     def _apply_events(self, segment: Segment) -> Array:
         """Returns the events' change, which adds to the initial values from now on."""
@@ -138,27 +154,28 @@ class _Pass:
         state.peak[:] = np.maximum(state.peak, np.abs(state.x))
 
     def _integrate_segment(self, segment: Segment) -> None:
-        rates = segment.rates
-        self._restart(rates, segment.start)
-        breakpoints = breakpoint_times(rates, segment.start, segment.end).tolist()
+        self._restart(self.rates, segment.start)
+        breakpoints = breakpoint_times(segment.rates, segment.start, segment.end).tolist()
         for start, end in pairwise([segment.start, *breakpoints, segment.end]):
-            reached = self._integrate_stretch(rates, start, end)
-            while reached < end:
-                switch = reached
-                self._check_for_chatter(start, switch)
-                self._restart(rates, switch)
-                start = switch
-                reached = self._integrate_stretch(rates, start, end)
+            while start < end:
+                reached, has_switch = self._integrate_stretch(segment.rates, start, end)
+                # At the segment's end, the next one reads the conditions afresh.
+                if has_switch and reached < segment.end:
+                    self._switch(reached)
+                    self._restart(self.rates, reached)
+                start = reached
 
-    def _check_for_chatter(self, last: float, t: float) -> None:
-        """Count a switch at t, which ended a stretch that began at `last`."""
-        is_hasty = t - last < _AT_ONCE * (t + self.problem.step)
-        self.hasty_switches = self.hasty_switches + 1 if is_hasty else 0
-        # Each of the conditions may rightly switch once at about the same time.
-        if self.hasty_switches > _CHATTER + self.system.switch_count:
-            raise SolverError(
-                f"at t = {t:.6g} a condition on the state switches back and forth without end. {_SMOOTHING}"
-            )
+    def _switch(self, t: float) -> None:
+        """Change the conditions that have crossed. For a > 0 the state then jumps, maybe across others."""
+        assert self.held is not None
+        x = self.state.x
+        before, f = x.copy(), self.rates(t, x)
+        while self.held.switch(t, x, self._memory_errors()) and self.system.a.any():
+            self._solve_jump(self.rates, t, f)
+            f = self.rates(t, x)
+        self.record.pass_jump(t, before, x)
+        if self.work:
+            self.work.lanes[:] = self.system.registers[:, None]
 
     def _restart(self, rates: Rates, t: float) -> None:
         """Where the rates jump, the steps before say nothing of the next one's length or stages."""
@@ -191,8 +208,8 @@ class _Pass:
                 return follow_root(find, rates, start + h, history, a + local, x)
         return x
 
-    def _integrate_stretch(self, rates: Rates, start: float, end: float) -> float:
-        """Returns the time reached: the `end`, or a switch on the state."""
+    def _integrate_stretch(self, rates: Rates, start: float, end: float) -> tuple[float, bool]:
+        """Returns the time reached, and whether a condition on the state switches there."""
         times, scalars = self.problem.times, self.state.scalars
         next_output = float(times[np.searchsorted(times, start, side="right")])
         layer = _LAYER * (min(end, next_output) - start)
@@ -205,18 +222,30 @@ class _Pass:
             )
             self.accepted.add(count, end - start)
             if outcome in (collocation.REACHED, collocation.SWITCHED):
-                return float(spans[count - 1, 1])
+                return float(spans[count - 1, 1]), outcome == collocation.SWITCHED
 
             # The steps must be judged by the floors that they were taken with, before one is raised.
             self.accepted.examine()
-            limiting = int(scalars[LIMITING])
+            limiting, t = int(scalars[LIMITING]), start + float(scalars[ELAPSED])
+            is_struggling = scalars[REJECTED] - rejected_before > self.accepted.batch / 4
+            if outcome == collocation.STALLED or is_struggling:
+                x, trend = self.state.x, self.state.trend
+                ahead = state_just_ahead(x, np.where(trend != 0, trend, self.rates(t, x)), t - start)
+                if self.held and self.held.has_changed(t, ahead):
+                    # The held rates are undefined past the threshold, so no step can end there.
+                    self.state.modes[0] += ahead - x
+                    x[:] = ahead
+                    return t, True
+                if not np.isfinite(self.rates(t, ahead)).all():
+                    # The only steps that succeed are too short to change the state.
+                    outcome = collocation.STALLED
             if outcome == collocation.STALLED:
                 if not self._raise_floor(limiting):
-                    raise SolverError(self._explain_stall(rates, start + scalars[ELAPSED]))
+                    raise SolverError(self._explain_stall(self.rates, t))
                 scalars[NEXT_STEP] = max(
                     _STEP_AFTER_STALL * scalars[ELAPSED], _ROOM_TO_SHRINK * self.system.shortest_step
                 )
-            elif scalars[REJECTED] - rejected_before > self.accepted.batch / 4:
+            elif is_struggling:
                 # Many rejections, for a compartment that has neither halved nor doubled: its rate is noise.
                 ratio = abs(self.state.x[limiting]) / sizes_before[limiting]
                 if 0.5 < ratio < 2:
@@ -239,10 +268,6 @@ class _Pass:
             return (
                 f"{place}: a·∂f/∂x reaches 1 there, so this operator's equation has no solution beyond. "
                 "Use an order nearer 1, --operator caputo or an earlier --end."
-            )
-        if self.system.switch_count and np.isfinite(rates(t, x)).all():
-            return (
-                f"{place}: a condition on the state undoes itself there, or the model blows up. {_SMOOTHING}"
             )
         worst = int(np.argmax(np.nan_to_num(np.abs(rates(t, x)), nan=np.inf)))
         return (

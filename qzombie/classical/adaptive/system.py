@@ -71,10 +71,10 @@ class VolterraSystem(NamedTuple):
     starts: Indices
     columns: Indices
     diagonal: Indices
-    # The program of the switches that depend on the state, and how many there are.
+    # The program of the conditions on the state, and their table: see `switching`.
     switch_code: Indices
     switch_registers: Array
-    switch_count: int
+    switches: Array
 
 
 class IntegratorState(NamedTuple):
@@ -130,9 +130,8 @@ def _operator_fields(
 
 
 def program_fields(rates: Rates) -> dict[str, Any]:
-    """The fields of `VolterraSystem` that follow from a segment's rates."""
+    """The fields of `VolterraSystem` that follow from a segment's rates, as if those had no conditions."""
     pattern = rates.structure.jacobian_pattern
-    switches = rates.program(rates.structure.switches_on_state)
     return {
         "code": rates.values.code,
         "registers": rates.values.registers,
@@ -141,9 +140,9 @@ def program_fields(rates: Rates) -> dict[str, Any]:
         "starts": pattern.starts,
         "columns": pattern.columns,
         "diagonal": pattern.diagonal,
-        "switch_code": switches.code,
-        "switch_registers": switches.registers,
-        "switch_count": switches.width,
+        "switch_code": np.empty((0, 4), dtype=np.int64),
+        "switch_registers": np.empty(0),
+        "switches": np.empty((0, 0)),
     }
 
 
