@@ -11,7 +11,7 @@ import numpy as np
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.flows.matching import CompartmentTraits, Matching, Transfer
 from qzombie.analysis.flows.sampled_terms import SIZE_RTOL, SampledTerm, TermSampler
-from qzombie.analysis.flows.terms import Term, expand, is_contact
+from qzombie.analysis.flows.terms import Term, expand, is_contact, split_constant_difference
 from qzombie.models.strata import family_of
 
 
@@ -50,7 +50,24 @@ def _terms_by_ends(system: AutonomousSystem) -> tuple[list[tuple[int, Term]], li
             with_one_end += [(structure.places[link.target], term) for term in terms]
         elif link.source:
             with_one_end += [(structure.places[link.source], term.negated()) for term in terms]
-    return with_both_ends, with_one_end
+    return with_both_ends, _split_net_contacts(system, with_one_end)
+
+
+def _split_net_contacts(system: AutonomousSystem, terms: list[tuple[int, Term]]) -> list[tuple[int, Term]]:
+    """In Z's rate, (b − k)·S·Z is bites and kills, if another rate has one of those two by itself."""
+    graph = system.graph
+    places = defaultdict(set)
+    for place, term in terms:
+        places[term.sign, *sorted(term.factors)].add(place)
+    found = []
+    for place, term in terms:
+        parts = [term]
+        if graph.name(system.names[place]) in term.factors and is_contact(graph, term):
+            split = split_constant_difference(system, term)
+            if any(places[-each.sign, *sorted(each.factors)] - {place} for each in split):
+                parts = split
+        found += [(place, each) for each in parts]
+    return found
 
 
 def _declared_transfer(system: AutonomousSystem, term: SampledTerm) -> Transfer:

@@ -17,11 +17,16 @@ from functools import cache
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
+from qzombie.common.arrays import Array, Mask
 
 Compartments = frozenset[int]
 
 # The minimal siphons can be exponentially many. The search gives up past this many sets for each compartment.
 _SETS_PER_COMPARTMENT = 20
+# So many compartments are each tried as the only one with a trace of people. As shares of the population:
+# that trace, and a rate that is too small to be anything but its effect.
+_MAX_FIRST_COMERS = 32
+_TRACE, _NO_INFLOW = 1e-80, 1e-40
 
 
 class TooManySiphons(Exception):
@@ -45,8 +50,22 @@ class Siphons:
         rates = self._system.raw_rates(states)
         fills = is_empty & (np.abs(rates) > 0).any(axis=0)
         if not fills.any() and np.isnan(rates[:, is_empty]).any():
-            fills = is_empty & (np.abs(self._system.f(states)) > 0).any(axis=0)
+            fills = self._filled_from_nobody(states, is_empty)
         return frozenset(np.flatnonzero(fills).tolist())
+
+    def _filled_from_nobody(self, states: Array, is_empty: Mask) -> Mask:
+        """Where shares such as I/N are 0/0, the limit depends on who comes first. The fewest that fill count.
+
+        Infected births v·I/N fill I if the first one is infected, but need not, while the other births must.
+        """
+        system = self._system
+        fewest = is_empty & (np.abs(system.f(states)) > 0).any(axis=0)
+        for first in np.flatnonzero(fewest)[:_MAX_FIRST_COMERS]:
+            rates = system.f(states + _TRACE * system.scale * system.mask([first]))
+            fills = is_empty & (np.abs(rates) > _NO_INFLOW * system.scale).any(axis=0)
+            if 0 < fills.sum() < fewest.sum():
+                fewest = fills
+        return fewest
 
     def _largest_within(self, candidates: Compartments, absent: Compartments = frozenset()) -> Compartments:
         """The largest siphon among them, perhaps the empty set. What refills is dropped, until none does."""
