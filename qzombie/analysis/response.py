@@ -27,7 +27,8 @@ def value_of(scenario: Scenario, name: str) -> float:
         "N": sum(scenario.initial),
         "order": scenario.orders[0],
     }
-    known |= dict(zip(scenario.names, scenario.initial, strict=True)) | dict(scenario.parameters)
+    known |= dict(zip(scenario.names, scenario.initial, strict=True))
+    known |= {**scenario.parameters, **scenario.model.numbers}
     if name in scenario.model.strata.families and name not in (*scenario.parameters, *scenario.names):
         example = scenario.model.strata.members(name)[0]
         raise InputError(

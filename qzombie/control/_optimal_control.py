@@ -209,8 +209,8 @@ def _run_without_plan(problem: ControlProblem, given: Scenario) -> tuple[Trial |
 
 def _own_value(scenario: Scenario, name: str) -> float | None:
     """None unless the parameter is the same number in all phases."""
-    first, *others = {model.parameters.get(name) for _, model in scenario.models()}
-    return first if isinstance(first, float) and not others else None
+    first, *others = {model.numbers.get(name) for _, model in scenario.models()}
+    return None if others else first
 
 
 def _figures(problem: ControlProblem, trial: Trial) -> dict[str, Any]:

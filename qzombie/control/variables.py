@@ -76,7 +76,7 @@ def notes_on_overrides(scenario: Scenario, controls: Sequence[ControlVariable]) 
             notes.append(f"the plan takes the place of {name}'s changes in [[phases]].")
         if name in scenario.model.series:
             notes.append(f"the plan takes the place of {name}'s series.")
-        if isinstance(scenario.model.parameters.get(name), str):
+        if name in scenario.parameters and name not in scenario.model.numbers:
             notes.append(f"the plan takes the place of {name}'s expression.")
     return notes
 

@@ -115,7 +115,7 @@ class ExplorerPage:
         initial.update(scenario.initial_expressions)
         self._edits: dict[str, float | str] = {}
         for title, members, size in (
-            ("Parameters", scenario.parameters, 1.0),
+            ("Parameters", {**scenario.parameters, **scenario.model.numbers}, 1.0),
             ("Initial values", initial, total or 1.0),
         ):
             given, tabulated = editable_fields(members, scenario.model.strata)

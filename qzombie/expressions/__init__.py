@@ -2,5 +2,6 @@
 
 `tokens` cuts a text up, and `parser` reads it into a tree; `observed_forms` adds counts, summaries and
 inequalities. `graph` merges trees into one graph without repeats, and differentiates it. `nodes` has helpers
-for sums of its nodes, and `interpreter` turns nodes into a program for one compiled function.
+for its nodes, and `interpreter` turns nodes into a program for one compiled function. `constants` evaluates
+the expressions that have no variables.
 """

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from qzombie.common.errors import InputError, shown, unknown
+from qzombie.expressions.constants import as_number, is_constant
 from qzombie.expressions.tokens import ARROW
 from qzombie.models.declarations import standard_key
 from qzombie.models.series import TimeSeries
@@ -40,7 +41,7 @@ def _structural_text(name: str, value: float | str) -> str | None:
     A matrix's zeros go into the graph, so that a sparse matrix makes a sparse model.
     """
     if isinstance(value, str):
-        return value
+        return None if is_constant(value) else value
     is_matrix_entry = "," in name
     return "0" if value == 0 and is_matrix_entry else None
 
@@ -87,8 +88,9 @@ class Model:
 
     @property
     def numbers(self) -> dict[str, float]:
-        """The parameters that are plain numbers."""
-        return {name: value for name, value in self.parameters.items() if not isinstance(value, str)}
+        """The parameters that are numbers, even if written as 1/50."""
+        found = ((name, as_number(value)) for name, value in self.parameters.items())
+        return {name: value for name, value in found if not isinstance(value, str)}
 
     def with_parameters(self, changes: Mapping[str, float | str]) -> Model:
         for name in changes:

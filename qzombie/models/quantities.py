@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from qzombie.common.errors import InputError, shown, unknown
+from qzombie.expressions.constants import as_number
 from qzombie.models.scenario import Phase, Scenario
 
 ORDER = "order"
@@ -23,12 +24,19 @@ class Quantity(NamedTuple):
     phase: int | None = None
 
 
+def phase_label(scenario: Scenario, index: int) -> str:
+    """A phase's start to six digits, or in full if that is what tells it from a neighbour's."""
+    start, beside = scenario.phases[index].start, scenario.phases[max(index - 1, 0) : index + 2]
+    is_shared = [f"{each.start:g}" for each in beside].count(f"{start:g}") > 1
+    return repr(start).removesuffix(".0") if is_shared else f"{start:g}"
+
+
 def quantities(scenario: Scenario) -> dict[str, tuple[Quantity, float | str]]:
     """All but the order, by name, each with its value or its expression."""
-    found = {name: (Quantity(name), value) for name, value in scenario.parameters.items()}
+    found = {name: (Quantity(name), as_number(value)) for name, value in scenario.parameters.items()}
     for index, phase in enumerate(scenario.phases):
         for name, value in phase.changes.items():
-            found[f"{name}@{phase.start:g}"] = Quantity(name, index), value
+            found[f"{name}@{phase_label(scenario, index)}"] = Quantity(name, index), as_number(value)
     for name, value in zip(scenario.names, scenario.initial, strict=True):
         found[name] = Quantity(name), value
     return found

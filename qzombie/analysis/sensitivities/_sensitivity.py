@@ -18,7 +18,7 @@ from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown
 from qzombie.common.pool import core_count
 from qzombie.common.threads import one_thread
-from qzombie.models.quantities import with_quantities
+from qzombie.models.quantities import phase_label, with_quantities
 from qzombie.models.scenario import Scenario, checked_infected
 from qzombie.observation.outcomes import parse_outcome
 from qzombie.solving.running import require_span
@@ -136,7 +136,7 @@ def _notes_on_phases(scenario: Scenario, ranges: Sequence[Range]) -> list[str]:
         if start < scenario.end:
             notes.append(
                 f"{each.name} varies only until a phase sets it at t = {start:g}. "
-                f"That one is {parameter}@{start:g}."
+                f"That one is {parameter}@{phase_label(scenario, later[0])}."
             )
     return notes
 

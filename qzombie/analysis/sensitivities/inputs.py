@@ -8,6 +8,7 @@ import numpy as np
 from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown
+from qzombie.expressions.constants import is_constant
 from qzombie.expressions.parser import split_names
 from qzombie.models.declarations import standard_key
 from qzombie.models.quantities import ORDER, Quantity, find_quantity, quantities, with_quantities
@@ -54,9 +55,10 @@ def local_inputs(scenario: Scenario, to: Sequence[str] | str | None) -> list[Inp
         for name, (quantity, value) in quantities(scenario).items()
         if not isinstance(value, str)
     }
+    following = {name for name, text in scenario.initial_expressions.items() if not is_constant(text)}
     families: dict[str, dict[Quantity, float]] = {}
     for name, (quantity, value) in numbers.items():
-        if name not in scenario.initial_expressions:
+        if name not in following:
             # Such as the @7 of beta[child]@7, which belongs to the family beta@7.
             suffix = name.removeprefix(quantity.target)
             families.setdefault(family_of(quantity.target) + suffix, {})[quantity] = value
@@ -67,7 +69,7 @@ def local_inputs(scenario: Scenario, to: Sequence[str] | str | None) -> list[Inp
     elif len(numbers) > _MOST_LISTED:
         names = list(families)
     else:
-        names = [*(name for name in numbers if name not in scenario.initial_expressions), ORDER]
+        names = [*(name for name in numbers if name not in following), ORDER]
     if not 0 < len(names) <= MAX_LOCAL:
         raise InputError(f"there are {len(names):,} inputs. Name from 1 to {MAX_LOCAL} of them.")
     return [
