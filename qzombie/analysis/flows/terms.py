@@ -130,12 +130,16 @@ def _is_remainder(graph: Graph, terms: list[Term]) -> bool:
 
 
 def _open_lone_remainders(graph: Graph, terms: list[Term], full: dict[int, list[Term]]) -> list[Term]:
-    """A linear remainder that multiplies no other state is an inflow beside outflows, as in μ·(N − S)."""
+    """A remainder that multiplies no other state is an inflow beside outflows: μ·(N − S), or 1 − β·S·I."""
+
+    def is_plain(part: Term) -> bool:
+        return is_linear(graph, part) or is_contact(graph, part) or not part.state_factors(graph)
+
     opened = []
     for term in terms:
         varying = term.state_factors(graph)
         parts = full.get(varying[0], []) if len(varying) == 1 else []
-        if parts and all(is_linear(graph, part) or not part.state_factors(graph) for part in parts):
+        if parts and all(map(is_plain, parts)):
             opened += _substitute(term, varying[0], parts)
         else:
             opened.append(term)
