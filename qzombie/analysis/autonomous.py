@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from qzombie.analysis.driving_rates import with_rates_as_series
 from qzombie.common import values
 from qzombie.common.arrays import Array, Mask
 from qzombie.common.errors import InputError, located
@@ -61,6 +62,7 @@ class AutonomousSystem:
     Attributes:
         scale: The size of the population, to which absolute tolerances are relative.
         aside: The compartments that are held still, such as counters. Their rates count as 0.
+        phases: The model from each time on.
         rate_nodes: Each compartment's rate, as a node of `graph`.
     """
 
@@ -75,16 +77,30 @@ class AutonomousSystem:
             raise InputError("the analysis takes one order for all compartments. Give a single --order.")
         # Refuses rates that are undefined at the start.
         make_problem(scenario.replace(step=scenario.end), order)
-        self.scenario = scenario
+        self.scenario = scenario = with_rates_as_series(scenario, self.at)
         self.names = scenario.names
         self.initial = np.array(scenario.initial)
-        self.model = next(model for start, model in reversed(scenario.models()) if start <= self.at)
-        self.graph = self.model.structure.graph
-        self.rate_nodes = self.model.structure.rates
-        self.rates = self.model.rates(order)
         self.operator = make_operator(scenario.operator, order, scenario.normalization)
         self.scale = float(np.abs(self.initial).sum()) or 1.0
         self.aside = self.mask(())
+        self.phases = scenario.models()
+        self._take_up_phase()
+
+    def _take_up_phase(self) -> None:
+        self.model = next(model for start, model in reversed(self.phases) if start <= self.at)
+        self.graph = self.model.structure.graph
+        self.rate_nodes = self.model.structure.rates
+        self.rates = self.model.rates(self.operator.order)
+
+    def frozen_at(self, t: float) -> Self:
+        """A copy for another time, with nothing set aside."""
+        other = self.holding(self.mask(()))
+        for name, member in vars(AutonomousSystem).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other.at = t
+        other._take_up_phase()
+        return other
 
     def holding(self, aside: Mask) -> Self:
         """A copy with those compartments set aside."""
@@ -113,6 +129,12 @@ class AutonomousSystem:
     def has_conditions(self) -> bool:
         """On the state. Those on time alone are frozen."""
         return bool(self.model.structure.switches_on_state)
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether f(c·x) = c·f(x), as under standard incidence with births in proportion to the total."""
+        states = self.samples(4)
+        return not self.has_conditions and np.allclose(self.f(3 * states), 3 * self.f(states), _SAME, atol=0)
 
     # Compartments by index and by name.
 

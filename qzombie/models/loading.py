@@ -25,6 +25,7 @@ from qzombie.models.scenario import (
     Phase,
     Scenario,
     checked_columns,
+    checked_driving_rates,
     checked_infected,
     initial_fields,
 )
@@ -46,7 +47,7 @@ _KEYED_TABLES = {
     "derivative": ("operator", "order", "normalization"),
     "time": ("end", "step"),
     "grid": GRID_KEYS,
-    "analysis": ("infected",),
+    "analysis": ("infected", "rates"),
     "output": ("columns",),
     "solver": (*SETTINGS, "from", "operator", "order", "normalization", "end", "step", "set"),
 }
@@ -166,6 +167,9 @@ def _overlay(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     # A model has flows or equations, so the one kind takes the place of the base's other.
     if "flows" in own:
         merged.pop("equations", None)
+    # Which compartments are rates follows from the base's own equations.
+    if "flows" in own or "equations" in own:
+        merged["analysis"] = {key: names for key, names in base.get("analysis", {}).items() if key != "rates"}
     if "equations" in own:
         merged.pop("flows", None)
     for key, value in own.items():
@@ -244,6 +248,8 @@ def _build_scenario(tables: Mapping[str, Any]) -> Scenario:
         events = checked_events(tables.get("events", []), model.structure)
     with located("[analysis] infected"):
         infected = checked_infected(tables.get("analysis", {}).get("infected", ()), model.compartments)
+    with located("[analysis] rates"):
+        driving_rates = checked_driving_rates(tables.get("analysis", {}).get("rates", ()), model)
     with located("[output] columns"):
         columns = checked_columns(tables.get("output", {}).get("columns", ()), model)
 
@@ -254,6 +260,7 @@ def _build_scenario(tables: Mapping[str, Any]) -> Scenario:
             phases=phases,
             events=events,
             infected=infected,
+            driving_rates=driving_rates,
             columns=columns,
             units=units,
             end=time["end"],

@@ -65,6 +65,7 @@ class Scenario:
         columns: The compartments and parameters that trajectory.csv holds, if not just the compartments.
         assumed: Which of `end` and `step` nobody has given, as after reading an SBML file. Such an `end` is
             never solved to, and such a `step` is a hundredth of the end.
+        driving_rates: The compartments that `analyze` takes for rates that change in time, not for people.
 
     Examples:
         >>> import qzombie
@@ -91,6 +92,7 @@ class Scenario:
     initial_expressions: Mapping[str, str] = field(default_factory=dict)
     columns: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
+    driving_rates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -233,7 +235,11 @@ class Scenario:
             "time": {"end": self.end, "step": self.step},
             "phases": [{"start": phase.start, **by_family(phase.changes, strata)} for phase in self.phases],
             "events": [event.to_dict() for event in self.events],
-            "analysis": {"infected": list(self.infected)} if self.infected else {},
+            "analysis": {
+                key: list(names)
+                for key, names in (("infected", self.infected), ("rates", self.driving_rates))
+                if names
+            },
             "output": {"columns": list(self.columns)} if self.columns else {},
             "solver": {
                 name: value if isinstance(value, str | int | float | dict) else f"<{type(value).__name__}>"
@@ -300,6 +306,27 @@ def checked_infected(given: object, names: tuple[str, ...]) -> tuple[str, ...]:
         raise InputError(f'{shown(given)} is not a list of compartments. Write one such as ["E", "I"].')
     items = split_names(given) if isinstance(given, str) else given
     return tuple(each for name in items for each in _members(name, names, "infected compartment"))
+
+
+def checked_driving_rates(given: object, model: Model) -> tuple[str, ...]:
+    """Compartments from a list. Their equations may use each other, and no other compartment."""
+    if not isinstance(given, list | tuple):
+        raise InputError(f'{shown(given)} is not a list of compartments. Write one such as ["beta"].')
+    names = tuple(each for name in given for each in _members(name, model.compartments, "compartment"))
+    if names and (model.flows or model.strata):
+        raise InputError("it serves [equations] without strata. Write the rate as an expression in t.")
+    structure = model.structure
+    for name in names:
+        used = {
+            structure.graph.nodes[i].leaf
+            for i in structure.graph.needed([structure.rates[structure.places[name]]])
+        }
+        others = [each for each in model.compartments if each in used and each not in names]
+        if others:
+            raise InputError(
+                f"{name} depends on the compartment {others[0]}, and not on time alone. Remove it."
+            )
+    return names
 
 
 def checked_columns(given: object, model: Model) -> tuple[str, ...]:

@@ -86,12 +86,14 @@ def scenario_tables(network: ReactionNetwork) -> tuple[dict[str, Any], list[str]
             entries[new_names.get(name, name)] = _number_or_text(replace_names(formula, replacements))
         return entries
 
+    driving = _driving_rates(network)
     tables = {
         "initial": table(initial),
         "parameters": table(parameters),
         "flows" if flows else "equations": table(rates),
         "phases": [{"start": time, **table(changes)} for time, changes in phases.items()],
         "events": [{"at": time, **table(changes)} for time, changes in events.items()],
+        "analysis": {"rates": driving} if driving else {},
         "output": {} if columns == states else {"columns": columns},
     }
     timing_names = [name for name in network.kinds if name in timing_values]
@@ -100,6 +102,20 @@ def scenario_tables(network: ReactionNetwork) -> tuple[dict[str, Any], list[str]
 
 def _species_and_rate_variables(network: ReactionNetwork) -> list[str]:
     return list(dict.fromkeys([*network.species, *network.rate_rules]))
+
+
+def _driving_rates(network: ReactionNetwork) -> list[str]:
+    """The parameters and sizes that follow a rate rule of their own, beside species that hold the people."""
+    states, targets = network.states(), network.event_targets()
+    if states.isdisjoint(network.species):
+        return []
+    return [
+        name
+        for name, rate in network.rate_rules.items()
+        if name not in network.species
+        and name not in targets
+        and with_dependencies(names_of(rate), network.rules) & states <= {name}
+    ]
 
 
 def _number_or_text(formula: Formula) -> float | str:

@@ -1,5 +1,6 @@
 """The flow diagram: the compartments as circles on an ellipse, with an arrow for each flow."""
 
+import dataclasses
 import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -62,7 +63,7 @@ def flow_diagram(scenario: Scenario | str, *, at: float = 0.0, **flags: Any) -> 
         >>> "beta·S·I" in [label.get_text() for label in report.flow_diagram("sirs").axes[0].texts]
         True
     """
-    system = AutonomousSystem(with_model_flags(scenario, flags), at)
+    system = AutonomousSystem(dataclasses.replace(with_model_flags(scenario, flags), driving_rates=()), at)
     diagram_of = _diagram_of_families if has_strata(system.names) else _diagram_of_compartments
     names, rates, infected = diagram_of(system)
     count = len(names)
