@@ -11,8 +11,9 @@
 6. `verdicts` judges each equilibrium by `stability`, which leaves large models to `m_matrices`.
 7. `existence` gives the contraction bound.
 
-`thresholds` bisects on the stability of the disease-free state. `response` and `sensitivities` solve the
-model, to see how a run responds to its numbers.
+`driving_rates` first turns the compartments that are really rates into series. `by_order` follows the
+equilibria to other orders, and `thresholds` bisects on the stability of the disease-free state. `response`
+and `sensitivities` solve the model, to see how a run responds to its numbers.
 """
 
 from qzombie.analysis._analyze import Analysis, analyze

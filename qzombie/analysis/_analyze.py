@@ -14,13 +14,23 @@ from qzombie.analysis.equilibria.pseudo_transient import steady_state
 from qzombie.analysis.equilibria.search import endemic_state_after_outbreak, find_equilibria
 from qzombie.analysis.existence import existence_bound
 from qzombie.analysis.infection.network import FlowNetwork
-from qzombie.analysis.infection.roles import NAMING_HINT, find_roles
-from qzombie.analysis.r0.alternatives import Interpretation, find_alternatives, interpret, main_interpretation
+from qzombie.analysis.infection.roles import find_roles
+from qzombie.analysis.r0.alternatives import (
+    Interpretation,
+    find_alternatives,
+    main_interpretation,
+    with_advice,
+)
+from qzombie.analysis.r0.caveats import find_caveats
 from qzombie.analysis.r0.formula import reproduction_formula
-from qzombie.analysis.verdicts import eigenvalue_pairs, equilibrium_entry
+from qzombie.analysis.verdicts import (
+    eigenvalue_pairs,
+    equilibrium_entry,
+    judge_over_a_period,
+    periodic_verdict,
+)
 from qzombie.common.arrays import Array
 from qzombie.common.threads import one_thread
-from qzombie.models.scenario import Scenario
 from qzombie.solving.solve import Source, with_model_flags
 
 # With strata, equilibria multiply, and a search from many starts is slow past this many compartments.
@@ -36,13 +46,14 @@ class Analysis:
         order: Its order.
         at: The time at which the rates were frozen.
         infected: The infected compartments.
-        r0: The basic reproduction number, or None.
+        r0: The basic reproduction number at the disease-free equilibrium of the frozen rates, or None.
         r0_formula: R0 in the model's parameters, where it has a short formula.
         r0_symbols: The values of the formula's other symbols, such as S0.
         r0_reason: Why there is no R0.
         disease_free: The disease-free state, by compartment.
         eigenvalues: Of the whole Jacobian there, each as [real part, imaginary part].
-        stability: `"stable"`, `"unstable"` or `"undecided"`; None if that state is no equilibrium.
+        stability: `"stable"`, `"unstable"` or `"undecided"`; None if that state is no equilibrium. Where the
+            rates repeat, and no time was given to freeze them at, it is judged over a period.
         equilibria: Each with its `kind`, `state`, `eigenvalues`, `stability`, `unphysical` and `notes`.
         conserved: Each conserved `total`, with its `weights`.
         existence: The contraction bound, under which a unique solution exists.
@@ -51,6 +62,10 @@ class Analysis:
             and `disease_free` state.
         skipped: What is left out, with a sentence on each: the `events`, and some of the `equilibria`,
             `eigenvalues` and `conserved` totals of a large model.
+        r0_at_start: R0 with the initial values made susceptible, before the uninfected settle; or None.
+        r0_periodic: R0 over a period at order 1, if the rates repeat; otherwise None.
+        period: After how long they repeat, or None.
+        warnings: Where a run may not bear R0 out, as when the rates change in time.
 
     Examples:
         >>> import qzombie
@@ -76,6 +91,10 @@ class Analysis:
     set_aside: list[str] = field(default_factory=list)
     readings: list[dict[str, Any]] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
+    r0_at_start: float | None = None
+    r0_periodic: float | None = None
+    period: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, ready for JSON."""
@@ -87,7 +106,7 @@ class Analysis:
 def analyze(
     scenario: Source,
     *,
-    at: float = 0.0,
+    at: float | None = None,
     infected: Sequence[str] | None = None,
     full: bool = True,
     operator: str | None = None,
@@ -101,7 +120,8 @@ def analyze(
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
-        at: The time at which rates that change are frozen.
+        at: The time at which rates that change are frozen. By default that is 0, and rates that repeat are
+            judged over their period.
         infected: The infected compartments, if they are not to be inferred.
         full: False skips the slow parts: R0's formula and the other equilibria.
         operator: The fractional derivative: `"abc"`, `"caputo"` or `"cf"`.
@@ -123,14 +143,12 @@ def analyze(
         3.772
     """
     model = {"operator": operator, "order": order, "normalization": normalization, "set": set, "end": end}
-    network = FlowNetwork(AutonomousSystem(with_model_flags(scenario, model | flags), at), infected)
+    network = FlowNetwork(AutonomousSystem(with_model_flags(scenario, model | flags), at or 0.0), infected)
     main = main_interpretation(network, find_roles(network))
     system, roles = network.system, main.roles
     has_infection = bool(roles.gains)
 
-    states = [main.state] if main.is_equilibrium else []
-    if full:
-        states = _all_equilibria(network, main, states)
+    states = all_equilibria(network, main) if full else [main.state] * main.is_equilibrium
     equilibria = [equilibrium_entry(system, x, main) for x in states]
 
     # The headline is about the disease-free state, or without any infection about the first equilibrium.
@@ -140,9 +158,15 @@ def analyze(
     if has_infection and not eigenvalues:
         eigenvalues = eigenvalue_pairs(system, main.state, roles.infected)
 
+    caveats = find_caveats(network, main)
+    if caveats.periodic is not None and at is None:
+        verdict = periodic_verdict(caveats.periodic, system.operator.order)
+        for x, entry in zip(states, equilibria, strict=True):
+            judge_over_a_period(entry, verdict if x is main.state else None)
+
     formula = None
     if full and main.r0 is not None:
-        formula = reproduction_formula(system, roles, main.state, main.r0)
+        formula = reproduction_formula(network, main)
     other_disease_free = [
         x for x, entry in zip(states[1:], equilibria[1:], strict=True) if entry["kind"] == "disease-free"
     ]
@@ -150,11 +174,11 @@ def analyze(
         operator=system.operator.name,
         order=system.operator.order,
         at=system.at,
-        infected=system.listed(roles.infected),
+        infected=system.listed(caveats.infected),
         r0=main.r0,
         r0_formula=formula.text if formula else None,
         r0_symbols=formula.symbols if formula else {},
-        r0_reason=f"{main.reason}. {NAMING_HINT}" if main.reason else None,
+        r0_reason=with_advice(network, main.reason) if main.reason else None,
         disease_free=system.by_name(main.state) if has_infection else None,
         eigenvalues=eigenvalues,
         stability=verdict,
@@ -164,32 +188,16 @@ def analyze(
         set_aside=system.listed(np.flatnonzero(system.aside).tolist()),
         readings=_readings(network, main, other_disease_free),
         skipped=_skipped(system),
+        r0_at_start=caveats.at_start,
+        r0_periodic=caveats.periodic,
+        period=caveats.period,
+        warnings=caveats.warnings,
     )
 
 
-@one_thread()
-@np.errstate(all="ignore")
-def stability_by_order(scenario: Scenario, at: float, infected: Sequence[str] | None) -> list[str | None]:
-    """The verdict on the disease-free state at each order but the first. The structure is read only once."""
-    if len(scenario.orders) == 1:
-        return []
-    network = FlowNetwork(AutonomousSystem(scenario, at), infected)
-    roles = find_roles(network)
-    verdicts: list[str | None] = []
-    for order in scenario.orders[1:]:
-        at_order = scenario.replace(order=scenario.order_value(order))
-        system = AutonomousSystem(at_order, at).holding(network.system.aside)
-        found = interpret(system, roles)
-        if found.is_equilibrium:
-            verdicts.append(equilibrium_entry(system, found.state, found)["stability"])
-        else:
-            verdicts.append(None)
-    return verdicts
-
-
-def _all_equilibria(network: FlowNetwork, main: Interpretation, known: list[Array]) -> list[Array]:
-    """As many as the model's size allows. `known` has the disease-free state, if that is one."""
-    system = network.system
+def all_equilibria(network: FlowNetwork, main: Interpretation) -> list[Array]:
+    """As many as the model's size allows. The disease-free state is the first, if that is one."""
+    system, known = network.system, [main.state] * main.is_equilibrium
     if system.is_large:
         return known
     if known and system.is_stratified:

@@ -1,5 +1,6 @@
 """Nodes of a model's graph as SymPy expressions. No user text is parsed by SymPy."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,13 +21,14 @@ def to_sympy(
 ) -> list[Any]:
     """Parameters that are 0 drop out, and a series is a symbol.
 
-    With `at_time`, t is the frozen time, and each condition has the value that it has then, at `state`.
+    With `at_time`, as for a formula, numbers are exact, t is the frozen time, and each condition has the
+    value that it has then, at `state`. Without it, as for a label, they stay as they were written.
     """
     import sympy
 
     graph = system.graph
     known = {name: sympy.Integer(0) for name, value in system.rates.constants.items() if value == 0}
-    known |= {"t": _number(system.at) if at_time else symbol("t"), "pi": sympy.pi}
+    known |= {"t": _exact(system.at) if at_time else symbol("t"), "pi": sympy.pi}
     switches = [i for i in graph.needed(nodes) if at_time and graph.nodes[i].operation in SWITCHES]
     truths = system.evaluate(switches, (system.initial if state is None else state)[None])[0]
     decided = {graph.nodes[i]: truth for i, truth in zip(switches, truths.tolist(), strict=True)}
@@ -38,9 +40,9 @@ def to_sympy(
         if node.operation in ("look_up", "interpolate"):
             return symbol(system.model.structure.series_of(node))
         if node in decided:
-            return _number(decided[node])
+            return _exact(decided[node])
         if not arguments:
-            return _number(node.leaf)
+            return _exact(node.leaf) if at_time else _as_written(node.leaf)
         name = node.operation
         function: Any = special.get(name) or getattr(operator, name, None) or getattr(sympy, name)
         return function(*arguments)
@@ -48,7 +50,14 @@ def to_sympy(
     return graph.fold(nodes, visit)
 
 
-def _number(value: float) -> Any:
+def _exact(value: float) -> Any:
+    """The decimal that was written, as a fraction, so that SymPy's algebra leaves no 0.30000000000000004."""
+    import sympy
+
+    return sympy.Rational(repr(value)) if math.isfinite(value) else sympy.Float(value)
+
+
+def _as_written(value: float) -> Any:
     """An integer where it is one for certain, so that 2·x does not print as 2.0·x."""
     import sympy
 
@@ -85,5 +94,7 @@ def from_sympy(expression: Any) -> str:
     """In the syntax of scenario files."""
     import sympy
 
-    printed = sympy.sstr(expression, full_prec=False).replace("**", "^")
+    printed = sympy.sstr(expression.xreplace({sympy.E: sympy.Symbol("exp(1)")}), full_prec=False).replace(
+        "**", "^"
+    )
     return str(printed.replace("Abs(", "abs(").replace("Min(", "min(").replace("Max(", "max("))

@@ -16,6 +16,9 @@ from qzombie.analysis.r0.alternatives import Interpretation
 from qzombie.analysis.stability import Spectrum
 from qzombie.common.arrays import Array
 
+# An R0 over a period is not known well enough to decide within this of 1.
+_AT_THRESHOLD = 1e-7
+
 
 class _Modes(NamedTuple):
     """The `values` that decide stability, how many zeros among them are explained, and `notes` on those."""
@@ -65,6 +68,26 @@ def equilibrium_entry(system: AutonomousSystem, x: Array, main: Interpretation) 
         "unphysical": stability.is_unphysical(values, system.operator),
         "notes": notes,
     }
+
+
+def periodic_verdict(r0: float, order: float) -> str:
+    """On the disease-free state, from R0 over a period. Under memory there is no period map to decide it."""
+    if order != 1 or abs(r0 - 1) < _AT_THRESHOLD:
+        return "undecided"
+    return "stable" if r0 < 1 else "unstable"
+
+
+def judge_over_a_period(entry: dict[str, Any], verdict: str | None) -> None:
+    """Give the disease-free entry its `verdict`. Any other is an equilibrium of the frozen rates alone."""
+    if verdict is None:
+        entry["notes"].append(
+            "That is for the frozen rates. Under rates that repeat, a run need not come here."
+        )
+    else:
+        entry["notes"].append(
+            f"The verdict is over a period. Under the frozen rates it is {entry['stability']}."
+        )
+        entry["stability"] = verdict
 
 
 def _kind(x: Array, main: Interpretation) -> str:

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qzombie.analysis import Analysis, analyze, threshold
-from qzombie.analysis._analyze import stability_by_order
+from qzombie.analysis.by_order import verdicts_by_order
 from qzombie.analysis.response import value_of, with_value
+from qzombie.analysis.thresholds import disease_free_threshold
 from qzombie.cli.arguments import scenario_from, value_range
-from qzombie.cli.terminal import print_table, say
+from qzombie.cli.terminal import note, print_table, say
 from qzombie.common.errors import InputError
 from qzombie.common.files import to_json
 from qzombie.models.naming import MAX_LISTED, summarize_names
@@ -28,19 +29,19 @@ def execute(args: Namespace) -> int:
         value_of(scenario, args.threshold)
     options = {"at": args.at, "infected": args.infected}
     found = analyze(scenario, **options)
-    verdicts = [found.stability if found.disease_free else None, *stability_by_order(scenario, **options)]
-    extra: dict[str, Any] = {
-        "orders": [{"order": q, "stability": each} for q, each in zip(scenario.orders, verdicts, strict=True)]
-    }
+    extra: dict[str, Any] = {"orders": verdicts_by_order(scenario, found, **options)}
     if args.threshold:
         extra["threshold"] = dataclasses.asdict(threshold(scenario, args.threshold, **options))
     if args.against:
         name, points = value_range(args.against)
         value_of(scenario, name)
         curve = [
-            threshold(with_value(scenario, name, value), args.threshold, **options).value for value in points
+            disease_free_threshold(with_value(scenario, name, value), args.threshold, **options).value
+            for value in points
         ]
         extra["threshold_curve"] = {"against": name, "values": points.tolist(), "thresholds": curve}
+    for text in found.warnings:
+        note(f"warning: {text}")
     if args.json:
         print(to_json(found.to_dict() | extra, indent=1))
     else:
@@ -81,17 +82,30 @@ def _eigenvalues(pairs: list[list[float]], found: Analysis) -> str:
     return f"eigenvalues: {', '.join(texts) or 'undefined'}"
 
 
+def _print_r0(found: Analysis) -> None:
+    if found.r0_periodic is not None:
+        say(f"R0 over a period of {found.period:.6g} = {found.r0_periodic:.7g}")
+    differs = found.r0_at_start not in (None, found.r0)
+    if differs:
+        say(f"R0 at the start = {found.r0_at_start:.7g}")
+    which = " at the disease-free equilibrium" * differs
+    if found.r0_periodic is not None:
+        which += f" {'of' if differs else 'under'} the frozen rates"
+    if found.r0 is None:
+        say(f"No R0{which}: {found.r0_reason}.")
+        return
+    formula = found.r0_formula or "the spectral radius of the next-generation matrix"
+    where = f", with {_assignments(found.r0_symbols)}" if found.r0_symbols else ""
+    value = f"{found.r0:.7g}"
+    say(f"R0{which} = {value}" + (f" = {formula}{where}" if formula != value else ""))
+
+
 def _print_analysis(scenario: Scenario, found: Analysis, extra: dict[str, Any]) -> None:
     say(f"{scenario.name}: {found.operator}, order {found.order:g}, rates frozen at t = {found.at:g}\n")
     say(f"Infected compartments: {summarize_names(found.infected, scenario.names) or 'none'}")
     if found.set_aside:
         say(f"Set aside, as they feed back into nothing: {summarize_names(found.set_aside, scenario.names)}")
-    if found.r0 is None:
-        say(f"No R0: {found.r0_reason}.")
-    else:
-        where = f", with {_assignments(found.r0_symbols)}" if found.r0_symbols else ""
-        formula = found.r0_formula or "the spectral radius of the next-generation matrix"
-        say(f"R0 = {found.r0:.7g} = {formula}{where}")
+    _print_r0(found)
     for each in found.readings:
         subject = f"{summarize_names(each['infected'], scenario.names)} {each['condition']}".strip()
         say(f"  For {subject}: {each['r0']:.7g}")
@@ -103,23 +117,21 @@ def _print_analysis(scenario: Scenario, found: Analysis, extra: dict[str, Any]) 
     if found.disease_free and found.stability is None:
         say(f"\nEveryone susceptible, which is no equilibrium: {_state(found.disease_free, found.set_aside)}")
         say(f"  {_eigenvalues(found.eigenvalues, found)}")
-    for each in found.equilibria:
+    for k, each in enumerate(found.equilibria):
         say(f"\nEquilibrium ({each['kind']}): {_state(each['state'], found.set_aside)}")
         say(f"  {each['stability']}; {_eigenvalues(each['eigenvalues'], found)}")
-        for note in each["notes"]:
-            say(f"  {note}")
+        if len(extra["orders"]) > 1:
+            verdicts = (f"{row['order']:g} {row['equilibria'][k] or 'not found'}" for row in extra["orders"])
+            say(f"  By order: {', '.join(verdicts)}")
+        for sentence in each["notes"]:
+            say(f"  {sentence}")
     if not found.equilibria and "equilibria" not in found.skipped:
         say("\nNo equilibrium was found.")
-    if len(extra["orders"]) > 1 and found.stability:
-        say(
-            "\nThe first, by order: "
-            + ", ".join(f"{each['order']:g} {each['stability']}" for each in extra["orders"])
-        )
     say(f"\nExistence: {_existence(found.existence)}")
     if found.skipped:
         say("\nSkipped:\n" + "\n".join(f"  {sentence}" for sentence in found.skipped.values()))
     if "threshold" in extra:
-        say(f"\nThreshold: {extra['threshold']['description']}.")
+        say("\nThreshold: " + extra["threshold"]["description"].replace("; ", ";\n  ") + ".")
     if "threshold_curve" in extra:
         curve = extra["threshold_curve"]
         print_table(

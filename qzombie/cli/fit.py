@@ -14,7 +14,13 @@ from qzombie.common.files import FORMAT, to_json
 from qzombie.fitting import Fit, fit
 from qzombie.models.scenario import Scenario
 from qzombie.models.series import data_notes
-from qzombie.report.fit_report import estimates_table, order_verdict, score_lines, write_fit_report
+from qzombie.report.fit_report import (
+    derived_notes,
+    estimates_table,
+    order_verdict,
+    score_lines,
+    write_fit_report,
+)
 from qzombie.runs.outputs import OutputFolder, default_folder
 
 # The flags that `fit` takes as they are, under the same names.
@@ -57,7 +63,7 @@ def execute(args: Namespace) -> int:
         return 0
     say()
     print_table(*estimates_table(facts))
-    for line in score_lines(facts):
+    for line in (*derived_notes(facts), *score_lines(facts)):
         say(f"\n{line}")
     if result.order_comparison:
         say(f"\n{order_verdict(result)}")

@@ -171,9 +171,7 @@ def _add_show(command: Any) -> None:
 
 
 def _add_frozen_time(command: Any) -> None:
-    command.add_argument(
-        "--at", default="0", metavar="T", help="the time at which rates are frozen (default: 0)"
-    )
+    command.add_argument("--at", metavar="T", help="the time at which rates are frozen (default: 0)")
 
 
 def _add_analyze(command: Any) -> None:
@@ -260,7 +258,8 @@ def _add_sensitivity(command: Any) -> None:
         "--of",
         required=True,
         metavar="WHAT",
-        help="R0, peak(I), peak_time(I), lowest(S), final(R), integral(I) or total(S->I)",
+        help="R0, R0_at_start, R0_periodic, peak(I), "
+        "peak_time(I), lowest(S), final(R), integral(I) or total(S->I)",
     )
     group.add_argument("--to", metavar="NAMES", help="the inputs that get an elasticity (default: all)")
     group.add_argument(

@@ -71,7 +71,7 @@ def _figure(kind: str, args: Namespace) -> Plot:
     if kind == "phase":
         return report.phase_portrait(first, args.x, args.y)
     if kind == "flows":
-        return report.flow_diagram(first, at=args.at)
+        return report.flow_diagram(first, at=args.at or 0.0)
     if not (args.of and args.against):
         raise InputError(f"plot {kind} needs --of NAME and --against NAME=LOW:HIGH.")
     name, points = value_range(args.against)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qzombie.analysis import analyze
+from qzombie.analysis.r0.over_time import RATES_CHANGE
 from qzombie.analysis.response import simulate
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, located, shown
@@ -110,6 +111,14 @@ def _verdict(scenario: Scenario) -> tuple[str, str]:
     except InputError as error:
         return f"No R0: {error}", ""
     r0 = f"R0 = {found.r0:.4g}" if found.r0 is not None else f"No R0: {found.r0_reason}."
+    if found.r0_at_start not in (None, found.r0):
+        r0 = f"R0 = {found.r0_at_start:.4g} at the start. {r0}" + " at the equilibrium" * (
+            found.r0 is not None
+        )
+    if found.r0_periodic is not None:
+        r0 = f"R0 = {found.r0_periodic:.4g} over a period, at order 1"
+    elif found.r0 is not None and any(each.startswith(RATES_CHANGE) for each in found.warnings):
+        r0 += ", for the rates at t = 0"
     return r0, f"The disease-free equilibrium is {found.stability}." if found.stability else ""
 
 

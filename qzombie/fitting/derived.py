@@ -2,7 +2,8 @@
 
 Each is a function of the fitted point, and its interval is its range over the confidence region.
 
-- R0 is the spectral radius of the next-generation matrix, at t = 0 and with everyone susceptible.
+- R0 is the spectral radius of the next-generation matrix, at the start: with the rates at t = 0, and the
+  initial values made susceptible. That is the outbreak which the data saw.
 - The doubling time is ln 2 / r. The growth rate r is the largest that the fractional operator makes of the
   eigenvalues of the Jacobian's infected block, at that same state. At order 1 it is their largest real part.
 - A peak is the highest value of an observed curve. It is found on an even mesh, which is then refined around
@@ -19,7 +20,8 @@ from qzombie.analysis import stability
 from qzombie.analysis.autonomous import AutonomousSystem
 from qzombie.analysis.infection.network import FlowNetwork
 from qzombie.analysis.infection.roles import find_roles
-from qzombie.analysis.r0.alternatives import interpret, main_interpretation
+from qzombie.analysis.r0.alternatives import Interpretation, interpret_at_start, main_interpretation, same_r0
+from qzombie.analysis.r0.caveats import find_caveats
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.fitting.confidence_region import ConfidenceRegion
@@ -52,6 +54,7 @@ class Derived(NamedTuple):
     low: float
     high: float
     is_time: bool = False
+    note: str | None = None
 
 
 class _Peak(NamedTuple):
@@ -81,7 +84,7 @@ def _r0_and_doubling_time(
         return []
     try:
         network = FlowNetwork(AutonomousSystem(fitted))
-        main = main_interpretation(network, find_roles(network))
+        main = main_interpretation(network, find_roles(network), at_start=True)
     except InputError:  # The model is past the analysis' limits, which must not cost the fit.
         return []
     if main.r0 is None:
@@ -90,7 +93,7 @@ def _r0_and_doubling_time(
     def r0_and_growth_rate(point: Array) -> list[float]:
         """The compartments keep the roles that they have at the best fit, so that R0 keeps its meaning."""
         system = AutonomousSystem(estimator.unknowns.apply(scenario, point)).holding(network.system.aside)
-        reading = interpret(system, main.roles)
+        reading = interpret_at_start(system, main.roles)
         if reading.r0 is None:
             return [math.nan, math.nan]
         infected_block = system.jacobian(reading.state)[np.ix_(main.roles.infected, main.roles.infected)]
@@ -103,11 +106,25 @@ def _r0_and_doubling_time(
     r0, growth = outputs(region.optimum.point)[-2:]
     scales = np.array([r0 or 1.0, abs(growth) or 1.0])
     (r0_low, slowest), (r0_high, fastest) = region.ranges(outputs, scales, profiled=(0, 1))
-    found = [Derived("R0", r0, max(r0_low, 0.0), r0_high)]
+    found = [Derived("R0", r0, max(r0_low, 0.0), r0_high, note=_note_on_r0(network, main))]
     if growth > 0:
         shortest, longest = _doubling_time(fastest), _doubling_time(slowest)
         found.append(Derived("doubling time", _doubling_time(growth), shortest, longest))
     return found
+
+
+def _note_on_r0(network: FlowNetwork, at_start: Interpretation) -> str:
+    """Which R0 it is, with the other kinds at the best fit where they differ."""
+    sentences = ["R0 is that at the start, with everyone susceptible."]
+    settled = main_interpretation(network, at_start.roles)
+    caveats = find_caveats(network, settled)
+    if settled.r0 is not None and not same_r0(settled, at_start):
+        sentences.append(f"At the disease-free equilibrium it is {settled.r0:.4g}.")
+    if caveats.periodic is not None:
+        sentences.append(f"Over a period, at order 1, it is {caveats.periodic:.4g}.")
+    if caveats.varying:
+        sentences.append(caveats.varying[0].upper() + caveats.varying[1:])
+    return " ".join(sentences)
 
 
 def _doubling_time(growth_rate: float) -> float:

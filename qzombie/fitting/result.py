@@ -105,6 +105,7 @@ class Fit:
         """R0, the doubling time, and each series' peak time and height, as far as the model has them.
 
         Each has its `estimate` and `interval`, and a time has them as `dates` too, where those are known.
+        R0 is that at the start, as its `note` says.
         """
         found = {}
         for each in derived_values(self._given_scenario, self._estimator, self._region):
@@ -115,6 +116,8 @@ class Fit:
             dates = self._dates_of(numbers) if each.is_time else None
             if dates:
                 facts["dates"] = dates
+            if each.note:
+                facts["note"] = each.note
             found[each.name] = facts
         return found
 

@@ -40,6 +40,10 @@ def _row(name: str, value: Mapping[str, Any], digits: int) -> list[str]:
     return [name, estimate, " to ".join(ends)]
 
 
+def derived_notes(facts: Mapping[str, Any]) -> list[str]:
+    return [each["note"] for each in facts["derived"].values() if "note" in each]
+
+
 def score_lines(facts: Mapping[str, Any]) -> list[str]:
     return [
         f"After --until, {each['within_band']} of {each['values']} values of {each['column']} lie within "
@@ -70,6 +74,8 @@ def write_fit_report(folder: OutputFolder, fit: Fit, data: str, forecast: float)
     for each in fit.series:
         page.text(each["line"])
     page.table(*estimates_table(facts))
+    for line in derived_notes(facts):
+        page.text(line)
     dispersion = f", with dispersion k = {facts['dispersion']:.4g}" if facts["dispersion"] else ""
     page.text(
         f"{facts['observations']} observations, by {fit.loss}{dispersion}, under the "

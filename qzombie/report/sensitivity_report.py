@@ -3,6 +3,7 @@
 import math
 
 from qzombie.analysis import Sensitivity
+from qzombie.analysis.sensitivities.targets import R0_KINDS
 from qzombie.models.naming import summarize_names
 from qzombie.report.figures.sensitivity import (
     MAX_BARS,
@@ -22,7 +23,8 @@ def sensitivity_headline(found: Sensitivity) -> str:
     infected = (
         f", with {summarize_names(found.infected, found.scenario.names)} infected" if found.infected else ""
     )
-    return f"{found.of} {value} at {derivative_label(found.scenario)}{infected}."
+    subject = f"R0 {R0_KINDS[found.of]}" if found.of in R0_KINDS else found.of
+    return f"{subject} {value} at {derivative_label(found.scenario)}{infected}."
 
 
 def elasticity_table(found: Sensitivity) -> Table:

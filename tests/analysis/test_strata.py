@@ -140,7 +140,7 @@ def test_a_large_grid_says_what_it_skips(cli, tmp_path):
     assert found["threshold"]["value"] == pytest.approx(0.01 / r0)
     assert set(found["skipped"]) == {"equilibria", "eigenvalues", "conserved"}
     text = cli(f"analyze {path} --set b=0.001 --order 1,0.8").out
-    assert "by order: 1 stable, 0.8 stable" in text
+    assert "By order: 1 stable, 0.8 stable" in text
     assert "Infected compartments: E[…], Z[…]" in text and "ΣS = 360, ΣE = 0" in text
     assert "  stable; the growth rate" in text and "Skipped:" in text and len(text) < 1500
 

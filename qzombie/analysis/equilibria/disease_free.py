@@ -4,6 +4,9 @@ Everyone whom the disease has touched is first made susceptible again, which kee
 From there the uninfected go to an equilibrium with the infected held at 0. The next-generation method needs
 it to be stable among the uninfected. So if the nearest one is not, as where hosts or a predator are missing
 from it, the others are searched for one that is.
+
+A population whose rates are all in proportion to its size, f(c·x) = c·f(x), grows or shrinks for ever, but
+its shares settle. R0 depends on those alone, so that state of *balanced growth* serves for an equilibrium.
 """
 
 from typing import NamedTuple
@@ -28,6 +31,8 @@ _FEW = 1e-9
 _NEUTRAL = 1e-9
 # The states at which the way to the equilibrium is checked for a switch, and the change that shows one.
 _WAYPOINTS, _SWITCH_RTOL = 33, 1e-9
+# The power method runs for 2^40 of the shortest time scale. Its result must be right to this share.
+_SQUARINGS, _BALANCED = 40, 1e-8
 _CROSSES_A_SWITCH = (
     "a condition on the state switches while the population settles without the disease, so only a run can "
     "tell where that ends. Start from the values at which it does"
@@ -35,10 +40,11 @@ _CROSSES_A_SWITCH = (
 
 
 class DiseaseFree(NamedTuple):
-    """With an `obstacle`, `state` is no equilibrium, but merely everyone made susceptible."""
+    """With an `obstacle`, `state` is merely everyone made susceptible. Balanced growth is no equilibrium."""
 
     state: Array
     obstacle: str | None = None
+    is_balanced_growth: bool = False
 
 
 class _Equilibria(NamedTuple):
@@ -52,11 +58,15 @@ def disease_free_state(system: AutonomousSystem, roles: Roles, without_rivals: b
     """Other diseases and predators may settle there too, unless it is to be `without_rivals`."""
     kept_out = [*roles.infected, *roles.rivals] if without_rivals else roles.infected
     allowed = ~system.mask(kept_out) & ~system.aside
-    start = _everyone_susceptible(system, roles) * allowed
+    start = everyone_susceptible(system, roles) * allowed
     if roles.obstacle:
         return DiseaseFree(start, roles.obstacle)
     search = _search_by_continuation if system.is_large else _search_by_newton
     state, found = search(system, roles, start, allowed)
+    if state is None or not state.any():
+        shares = _balanced_growth(system, start)
+        if shares is not None:
+            return DiseaseFree(shares, is_balanced_growth=True)
     if state is None:
         if not without_rivals and found and not found[0][list(roles.rivals)].any():
             # Another disease that burns out leaves no equilibrium of its own.
@@ -69,7 +79,7 @@ def disease_free_state(system: AutonomousSystem, roles: Roles, without_rivals: b
     return DiseaseFree(state)
 
 
-def _everyone_susceptible(system: AutonomousSystem, roles: Roles) -> Array:
+def everyone_susceptible(system: AutonomousSystem, roles: Roles) -> Array:
     """The initial values with people sent home. Several homes share them in proportion to their sizes."""
     at_home = system.initial * ~system.mask(roles.homes)
     x = at_home.copy()
@@ -77,7 +87,32 @@ def _everyone_susceptible(system: AutonomousSystem, roles: Roles) -> Array:
         if homes:
             shares = at_home[homes] if at_home[homes].any() else np.ones(len(homes))
             x[homes] += system.initial[i] * shares / shares.sum()
-    return x
+    return x * ~system.mask(roles.infected) * ~system.aside
+
+
+def _balanced_growth(system: AutonomousSystem, start: Array) -> Array | None:
+    """The shares that `start` tends to, at its own total, by the power method. None if there are none."""
+    from scipy.linalg import expm
+
+    if system.is_large or not start.any() or not system.is_homogeneous:
+        return None
+    present = occupied(system.rates, system.at, start) & ~system.aside
+    jacobian = system.jacobian(start)[np.ix_(present, present)]
+    if not np.isfinite(jacobian).all() or not jacobian.any():
+        return None
+    # Without contacts the rates are linear, and each squaring doubles the time that has passed.
+    propagator = expm(jacobian / np.abs(jacobian).max())
+    for _ in range(_SQUARINGS):
+        propagator = propagator @ propagator
+        propagator /= np.abs(propagator).max()
+    x = np.zeros_like(start)
+    x[present] = propagator @ start[present]
+    x *= start.sum() / x.sum()
+    x[np.abs(x) < _FEW * start.sum()] = 0.0
+    rates = system.f(x)
+    growth = rates.sum() / x.sum()
+    is_balanced = np.allclose(rates, growth * x, rtol=0, atol=_BALANCED * np.abs(jacobian).max() * x.sum())
+    return x if is_balanced and x.min() >= 0 else None
 
 
 def _search_by_newton(system: AutonomousSystem, roles: Roles, start: Array, allowed: Mask) -> _Equilibria:

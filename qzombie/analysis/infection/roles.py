@@ -17,10 +17,6 @@ from qzombie.analysis.infection.siphons import Compartments
 from qzombie.models.strata import family_of
 from qzombie.models.structure import Structure
 
-NAMING_HINT = (
-    'Name the infected compartments, as in --infected E,I, or infected = ["E", "I"] under [analysis]'
-)
-
 
 class Roles(NamedTuple):
     """One choice of the infected, and what follows from it. Everything goes by compartment.

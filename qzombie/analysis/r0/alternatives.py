@@ -10,7 +10,9 @@ The others that are sound are listed beside it, where their numbers differ:
 - another stable disease-free state.
 """
 
+import json
 import math
+import shlex
 from collections.abc import Iterator
 from itertools import chain, permutations
 from typing import NamedTuple
@@ -18,11 +20,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.equilibria.disease_free import disease_free_state
+from qzombie.analysis.equilibria.disease_free import disease_free_state, everyone_susceptible
 from qzombie.analysis.infection.network import FlowNetwork
 from qzombie.analysis.infection.roles import Roles, find_diseases, roles_in, roles_with_infected
 from qzombie.analysis.r0.next_generation import reproduction_number
 from qzombie.common.arrays import Array
+from qzombie.models.naming import MAX_LISTED
+from qzombie.models.strata import family_of
 
 # With more invaders than this, none is tried against the others.
 _MAX_FOR_INVASION_NUMBERS = 4
@@ -48,36 +52,49 @@ class Alternative(NamedTuple):
 
 
 class _Twins(NamedTuple):
-    """Two tallies with one equation, as they were taken, and the interpretation with their roles swapped."""
+    """Two tallies with one equation, as they were taken, and the system with their roles swapped."""
 
     people: list[int]
     counter: list[int]
-    swapped: Interpretation
+    swapped: AutonomousSystem
 
 
 def interpret(system: AutonomousSystem, roles: Roles, without_rivals: bool = False) -> Interpretation:
     """The disease-free state and R0 for those roles. They may come from the model with other numbers."""
     roles = roles_in(system, roles)
-    state, obstacle = disease_free_state(system, roles, without_rivals)
+    state, obstacle, is_balanced_growth = disease_free_state(system, roles, without_rivals)
     if obstacle:
         return Interpretation(roles, state, False, None, obstacle)
-    return _at_equilibrium(system, roles, state)
+    return _at_state(system, roles, state, is_equilibrium=not is_balanced_growth)
 
 
-def _at_equilibrium(system: AutonomousSystem, roles: Roles, state: Array) -> Interpretation:
+def interpret_at_start(system: AutonomousSystem, roles: Roles) -> Interpretation:
+    """With everyone made susceptible, before births, deaths or vaccination have moved anyone."""
+    roles = roles_in(system, roles)
+    state = everyone_susceptible(system, roles)
+    if roles.obstacle:
+        return Interpretation(roles, state, False, None, roles.obstacle)
+    return _at_state(system, roles, state, is_equilibrium=False)
+
+
+def _at_state(
+    system: AutonomousSystem, roles: Roles, state: Array, is_equilibrium: bool = True
+) -> Interpretation:
     number = reproduction_number(system, roles, state)
-    return Interpretation(number.roles, state, True, number.r0, number.reason)
+    return Interpretation(number.roles, state, is_equilibrium, number.r0, number.reason)
 
 
-def main_interpretation(network: FlowNetwork, roles: Roles) -> Interpretation:
+def main_interpretation(network: FlowNetwork, roles: Roles, at_start: bool = False) -> Interpretation:
     """It has no number if that would rest on a guess at which of two compartments counts the other."""
     system = network.system
-    main = interpret(system, roles)
+    method = interpret_at_start if at_start else interpret
+    main = method(system, roles)
     if main.r0 is None:
         return main
-    for people, counter, swapped in _twin_tallies(network, roles):
+    for people, counter, other in _twin_tallies(network):
+        swapped = method(other, roles)
         # A counter that starts at 0 is no guess.
-        if system.initial[counter].any() and not _same_r0(swapped, main):
+        if system.initial[counter].any() and not same_r0(swapped, main):
             first, second = map(system.describe, sorted((people, counter)))
             reason = (
                 f"{first} and {second} have the same rate, so only one of them holds people, and R0 depends "
@@ -87,6 +104,28 @@ def main_interpretation(network: FlowNetwork, roles: Roles) -> Interpretation:
     return main
 
 
+def with_advice(network: FlowNetwork, reason: str) -> str:
+    return ". ".join(filter(None, (reason, naming_advice(network))))
+
+
+def naming_advice(network: FlowNetwork) -> str | None:
+    """How to name the infected, if none are named and naming some gives an R0."""
+    lumped, system = network.lumped, network.system
+    diseases = [] if network.named else [each for each in lumped.invaders if each not in lumped.hosts]
+    for disease in diseases[:_MAX_FOR_INVASION_NUMBERS]:
+        roles = roles_with_infected(network, disease)
+        if main_interpretation(network, roles).r0 is not None:
+            names = system.listed(roles.infected)
+            families = list(dict.fromkeys(map(family_of, names)))
+            is_whole = sum(family_of(name) in families for name in system.names) == len(names)
+            chosen = families if is_whole else names[:MAX_LISTED]
+            return (
+                f"Name the infected compartments, as in --infected {shlex.quote(','.join(chosen))}, "
+                f"or infected = {json.dumps(chosen, ensure_ascii=False)} under [analysis]"
+            )
+    return None
+
+
 def find_alternatives(
     network: FlowNetwork, main: Interpretation, other_states: list[Array]
 ) -> list[Alternative]:
@@ -94,7 +133,7 @@ def find_alternatives(
     known, alternatives = [main], []
     for alternative in chain(_of_each_invader(network, main), _of_same_infected(network, main, other_states)):
         new = alternative.interpretation
-        is_known = any(new.roles.infected == each.roles.infected and _same_r0(each, new) for each in known)
+        is_known = any(new.roles.infected == each.roles.infected and same_r0(each, new) for each in known)
         if new.r0 is not None and not is_known:
             known.append(new)
             alternatives.append(alternative)
@@ -132,16 +171,16 @@ def _of_same_infected(
     entered = {infection.target for infection in roles.infections}
     with_births = [gain for gain in roles.gains if gain.target in entered]
     if with_births != roles.infections:
-        broader = _at_equilibrium(system, roles._replace(infections=with_births), main.state)
+        broader = _at_state(system, roles._replace(infections=with_births), main.state)
         yield Alternative(broader, "if its births count as new infections")
-    for people, counter, swapped in _twin_tallies(network, roles):
+    for people, counter, swapped in _twin_tallies(network):
         condition = f"if {system.describe(counter)} holds people and {system.describe(people)} only counts"
-        yield Alternative(swapped, condition)
+        yield Alternative(interpret(swapped, roles), condition)
     for state in other_states:
-        yield Alternative(_at_equilibrium(system, roles, state), "at another stable state without it")
+        yield Alternative(_at_state(system, roles, state), "at another stable state without it")
 
 
-def _twin_tallies(network: FlowNetwork, roles: Roles) -> Iterator[_Twins]:
+def _twin_tallies(network: FlowNetwork) -> Iterator[_Twins]:
     """With R' = γ·I and C' = γ·I, the equations do not say whose initial value is people to be sent home."""
     system, tallies = network.system, network.lumped.tallies
     if len(tallies) < 2 or not system.model.equations:
@@ -160,10 +199,10 @@ def _twin_tallies(network: FlowNetwork, roles: Roles) -> Iterator[_Twins]:
             # As their equations are one, swapping them is giving the people the counter's initial values.
             initial = dict(zip(system.listed(people), system.initial[counter], strict=True))
             swapped = AutonomousSystem(system.scenario.replace(set=initial), system.at)
-            yield _Twins(people, counter, interpret(swapped.holding(system.aside), roles))
+            yield _Twins(people, counter, swapped.holding(system.aside))
 
 
-def _same_r0(first: Interpretation, second: Interpretation) -> bool:
+def same_r0(first: Interpretation, second: Interpretation) -> bool:
     if first.r0 is None or second.r0 is None:
         return False
     return math.isclose(first.r0, second.r0, rel_tol=_R0_RTOL)

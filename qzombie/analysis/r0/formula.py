@@ -6,28 +6,35 @@ spectral radius has a short closed form if K has rank one, where it is the trace
 
     R0 = (K₁₁ + K₂₂ + √((K₁₁ − K₂₂)² + 4·K₁₂·K₂₁))/2.
 
-A formula is given only if its value is the R0 that was computed numerically.
+A parameter that is 0, such as a control that is off, hides its flow. So the formula is derived with such
+parameters made small, and is given only if its value at the true numbers is the R0 that was computed.
 
 Diekmann, Heesterbeek and Roberts (2010), The construction of next-generation matrices for compartmental
 epidemic models.
 """
 
 import cmath
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qzombie.analysis.autonomous import AutonomousSystem
-from qzombie.analysis.infection.roles import Roles
+from qzombie.analysis.infection.network import FlowNetwork
+from qzombie.analysis.infection.roles import Roles, find_roles
+from qzombie.analysis.r0.alternatives import Interpretation, interpret
 from qzombie.analysis.r0.next_generation import infection_pattern, next_generation_matrices
 from qzombie.analysis.symbolic import from_sympy, symbol, to_sympy
 from qzombie.common.arrays import Array
+from qzombie.common.errors import InputError
 
 # Past this many infected compartments, or nodes in their Jacobian, SymPy is slow and its answer unreadable.
 _MAX_INFECTED, _MAX_NODES = 8, 400
 # The disease-free state is solved for in the parameters if no more compartments than this are occupied.
 _MAX_SOLVED = 4
 _CHECK_RTOL = 1e-6
+# A parameter that is 0 is made this share of a typical one. So many are tried one by one.
+_SMALL, _MAX_ZEROS_TRIED = 0.01, 8
 
 
 class Formula(NamedTuple):
@@ -37,8 +44,45 @@ class Formula(NamedTuple):
     symbols: dict[str, float]
 
 
-def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r0: float) -> Formula | None:
-    """At the disease-free `state`. None where the spectral radius has no short closed form."""
+def reproduction_formula(network: FlowNetwork, main: Interpretation) -> Formula | None:
+    """None where the spectral radius has no short closed form."""
+    system = network.system
+    found = _derive(system, main, system, main)
+    in_rates = {name for _, name in system.rates.values.constants}
+    zeros = [name for name, value in system.model.numbers.items() if value == 0 and name in in_rates]
+    if found is None or not zeros:
+        return found
+    everything = _derive_with(zeros, system, main)
+    if everything:
+        return everything
+    # Some change the model's kind, as imported cases do. The others are kept, one by one.
+    kept: list[str] = []
+    for name in zeros[:_MAX_ZEROS_TRIED] if len(zeros) > 1 else ():
+        wider = _derive_with([*kept, name], system, main)
+        if wider:
+            found, kept = wider, [*kept, name]
+    return found
+
+
+def _derive_with(zeros: list[str], system: AutonomousSystem, main: Interpretation) -> Formula | None:
+    """With those parameters as symbols."""
+    positive = [value for value in system.model.numbers.values() if value > 0]
+    small = _SMALL * min(float(np.median(positive or [1.0])), 1.0)
+    model = system.model.with_parameters(dict.fromkeys(zeros, small))
+    try:
+        nudged = AutonomousSystem(dataclasses.replace(system.scenario, model=model, phases=()), system.at)
+    except InputError:
+        return None
+    network = FlowNetwork(nudged, system.listed(main.roles.infected))
+    reading = interpret(network.system, find_roles(network))
+    return None if reading.r0 is None else _derive(network.system, reading, system, main)
+
+
+def _derive(
+    system: AutonomousSystem, reading: Interpretation, true_system: AutonomousSystem, true: Interpretation
+) -> Formula | None:
+    """The formula of one `reading`, if it also gives the `true` R0 at that one's numbers."""
+    roles, state = reading.roles, reading.state
     size = len(roles.infected)
     if size > _MAX_INFECTED or system.is_large:
         return None
@@ -49,10 +93,8 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r
         return None
     import sympy
 
-    at_state, symbols = _symbolic_state(system, state)
-    for name in system.model.series:
-        symbols[name] = float(system.evaluate([system.model.structure.node(name)], state[None])[0, 0])
-    numbers = {symbol(name): value for name, value in (system.rates.constants | symbols).items()}
+    at_state, places = _symbolic_state(system, state)
+    numbers = _numbers(system, state, places)
 
     infections = sympy.Matrix(size, size, to_sympy(system, infection_nodes, state=state)).xreplace(at_state)
     jacobian = sympy.Matrix(size, size, to_sympy(system, jacobian_nodes, state=state)).xreplace(at_state)
@@ -60,10 +102,27 @@ def reproduction_formula(system: AutonomousSystem, roles: Roles, state: Array, r
     matrix = matrix.applyfunc(lambda entry: _with_positive_factors(entry, numbers))
     # A contact matrix may have rank one at its present values only, so with strata they are changed a little.
     radius = _closed_form_radius(matrix, _perturbed(numbers) if system.is_stratified else numbers)
-    if radius is None or not cmath.isclose(complex(radius.xreplace(numbers)), r0, rel_tol=_CHECK_RTOL):
+    true_numbers = _numbers(true_system, true.state, places)
+    if radius is None or not (_gives(radius, numbers, reading) and _gives(radius, true_numbers, true)):
         return None
-    used = {name: value for name, value in symbols.items() if symbol(name) in radius.free_symbols}
-    return Formula(from_sympy(radius), used)
+    used = (name for name in (*places, *system.model.series) if symbol(name) in radius.free_symbols)
+    return Formula(from_sympy(radius), {name: true_numbers[symbol(name)] for name in used})
+
+
+def _numbers(system: AutonomousSystem, state: Array, places: dict[str, int]) -> dict[Any, float]:
+    """The value of each symbol: the parameters, the series, and those for `places` of the state."""
+    values = system.rates.constants | {name: float(state[i]) for name, i in places.items()}
+    for name in system.model.series:
+        values[name] = float(system.evaluate([system.model.structure.node(name)], state[None])[0, 0])
+    return {symbol(name): value for name, value in values.items()}
+
+
+def _gives(radius: Any, numbers: dict[Any, float], reading: Interpretation) -> bool:
+    try:
+        value = complex(radius.xreplace(numbers))
+    except (TypeError, ValueError, ZeroDivisionError):  # It is 0/0 at these numbers.
+        return False
+    return reading.r0 is not None and cmath.isclose(value, reading.r0, rel_tol=_CHECK_RTOL)
 
 
 def _has_travel(system: AutonomousSystem, roles: Roles, state: Array) -> bool:
@@ -89,9 +148,10 @@ def _next_generation_block(infections: Any, jacobian: Any) -> Any:
     """K, with each entry factored."""
     import sympy
 
-    # SymPy would factor exp(350·x) as a polynomial of that degree, which takes a minute.
-    exponentials = jacobian.atoms(sympy.exp) | infections.atoms(sympy.exp)
-    stand_ins = {each: sympy.Dummy(positive=True) for each in exponentials}
+    # SymPy would factor exp(350·x) or x^(37/100) as a polynomial of high degree, which takes a minute.
+    parts = jacobian.atoms(sympy.exp, sympy.Pow) | infections.atoms(sympy.exp, sympy.Pow)
+    opaque = [each for each in parts if not (each.is_Pow and each.exp.is_Integer)]
+    stand_ins = {each: sympy.Dummy(positive=True) for each in sorted(opaque, key=str)}
     infections, jacobian = infections.xreplace(stand_ins), jacobian.xreplace(stand_ins)
 
     entered = [i for i in range(infections.rows) if any(infections.row(i))]
@@ -137,8 +197,8 @@ def _with_positive_factors(product: Any, numbers: dict[Any, float]) -> Any:
     return sympy.Mul(*factors)
 
 
-def _symbolic_state(system: AutonomousSystem, state: Array) -> tuple[dict[Any, Any], dict[str, float]]:
-    """What stands for each compartment, and the values of any new symbols in that.
+def _symbolic_state(system: AutonomousSystem, state: Array) -> tuple[dict[Any, Any], dict[str, int]]:
+    """What stands for each compartment, and the compartment that each new symbol in that belongs to.
 
     It is an expression such as Λ/μ if the parameters fix the state, and otherwise a symbol such as S0.
     """
@@ -152,12 +212,12 @@ def _symbolic_state(system: AutonomousSystem, state: Array) -> tuple[dict[Any, A
     solution = _solve_if_linear([rate.xreplace(at_state) for rate in rates], unknowns)
     if solution is not None:
         return at_state | dict(zip(unknowns, map(sympy.factor, solution), strict=True)), {}
-    symbols = {}
+    places = {}
     for i in occupied:
         name = _name_at_rest(system, system.names[i])
         at_state[compartments[i]] = symbol(name)
-        symbols[name] = float(state[i])
-    return at_state, symbols
+        places[name] = i
+    return at_state, places
 
 
 def _solve_if_linear(rates: list[Any], unknowns: list[Any]) -> Any:

@@ -13,7 +13,7 @@ from qzombie.analysis.sensitivities.indices import FEWEST_POINTS
 from qzombie.analysis.sensitivities.inputs import Range, checked_ranges, local_inputs
 from qzombie.analysis.sensitivities.local_analysis import analyze_locally
 from qzombie.analysis.sensitivities.result import Sensitivity
-from qzombie.analysis.sensitivities.targets import OutcomeTarget, ReproductionTarget, Target
+from qzombie.analysis.sensitivities.targets import R0, R0_KINDS, OutcomeTarget, ReproductionTarget, Target
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown
 from qzombie.common.pool import core_count
@@ -27,7 +27,7 @@ from qzombie.solving.solve import Source, with_model_flags
 SAMPLES = 2048
 MAX_EVALUATIONS = 2_000_000
 _SOLVES_PER_ELASTICITY = 4
-_NAMES_OF_R0 = ("r0", "r_0", "r₀")
+_NAMES_OF_R0 = {kind.lower(): kind for kind in R0_KINDS} | {"r_0": R0, "r₀": R0}
 
 
 def sensitivity(
@@ -48,8 +48,8 @@ def sensitivity(
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes. It is analyzed at its first order.
-        of: `"R0"`, or an outcome such as `"peak(I)"`, `"peak_time(I)"`, `"lowest(S)"`, `"final(R)"`,
-            `"integral(I)"` or `"total(S->I)"`.
+        of: `"R0"` at the disease-free equilibrium, `"R0_at_start"` or `"R0_periodic"`; or an outcome such as
+            `"peak(I)"`, `"peak_time(I)"`, `"lowest(S)"`, `"final(R)"`, `"integral(I)"` or `"total(S->I)"`.
         vary: The inputs of a global analysis, each with its `(low, high)`, or `(low, high, "log")`.
         to: The inputs that get an elasticity. By default, all.
         samples: The points in each set of the global analysis: a power of two, by default 2048. There are
@@ -157,4 +157,6 @@ def _target(
     with located("infected"):
         named = None if infected is None else checked_infected(infected, scenario.names)
     middle = {each.quantity: float(each.at(np.array(0.5))) for each in ranges}
-    return ReproductionTarget(scenario, with_quantities(scenario, middle), frozen, named)
+    return ReproductionTarget(
+        _NAMES_OF_R0[of.strip().lower()], scenario, with_quantities(scenario, middle), frozen, named
+    )

@@ -52,10 +52,11 @@ def analyze_locally(
         value, run, is_cut_off = target.evaluate(target.scenario, _TOLERANCE)
     except SolverError as error:
         if must_exist:
-            raise
+            advice = target.advice() if isinstance(target, ReproductionTarget) else []
+            raise SolverError(" ".join([str(error), *advice])) from None
         return fields, [f"there are no elasticities, since at the scenario's own values {error}"]
     fields["value"] = value
-    notes = model_notes(scenario) if run else []
+    notes = target.notes() if isinstance(target, ReproductionTarget) else model_notes(scenario)
     if not run and scenario.events:
         notes.append("R0 is about the rates between the events, which are left out.")
     if is_cut_off:

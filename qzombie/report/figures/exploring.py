@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from qzombie.analysis._analyze import analyze
 from qzombie.analysis.response import simulate, time_to_fall, value_of, with_value
-from qzombie.analysis.thresholds import threshold
+from qzombie.analysis.thresholds import disease_free_threshold
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.errors import InputError, SolverError
 from qzombie.models.scenario import Scenario
@@ -113,8 +113,8 @@ def phase_portrait(
 def _mark_equilibria(axes: Axes, scenario: Scenario, in_plane: Callable[[ArrayLike], Array]) -> None:
     in_legend = set()
     for each in analyze(scenario).equilibria:
-        point = in_plane([each["state"][name] for name in scenario.names])
-        # A compartment that can rest at any value has None, which becomes NaN.
+        point = in_plane([each["state"].get(name) for name in scenario.names])
+        # A compartment that can rest at any value, or is a rate, has None, which becomes NaN.
         if np.isnan(point).any():
             continue
         kind = each["stability"]
@@ -254,7 +254,13 @@ def time_to_fall_plot(
 
 
 def threshold_diagram(
-    scenario: Scenario | str, name: str, against: str, values: ArrayLike, *, at: float = 0.0, **flags: Any
+    scenario: Scenario | str,
+    name: str,
+    against: str,
+    values: ArrayLike,
+    *,
+    at: float | None = None,
+    **flags: Any,
 ) -> Plot:
     """One quantity's threshold against a second quantity, with the stable side shaded.
 
@@ -263,7 +269,7 @@ def threshold_diagram(
         name: Whose threshold: a parameter, a compartment for its initial value, `"order"` or `"total"`.
         against: The second quantity, named likewise.
         values: Its values.
-        at: The time at which rates that change are frozen.
+        at: The time at which rates that change are frozen, as for `threshold`.
         **flags: The keywords of `Scenario.replace`.
 
     Returns:
@@ -283,7 +289,7 @@ def threshold_diagram(
     found = []
 
     def outcome(each: Scenario) -> float | None:
-        found.append(threshold(each, name, at=at))
+        found.append(disease_free_threshold(each, name, at=at))
         return found[-1].value
 
     try:

@@ -8,6 +8,7 @@ import pytest
 import qzombie
 from qzombie import InputError
 from qzombie.analysis import analyze, threshold
+from qzombie.models.loading import catalogue_names
 from tests.support.epidemics import (
     COUNTER,
     DEATHS,
@@ -56,18 +57,32 @@ REFUSED = {
     "never leave": written("S = 990: -0.001*S*I; I = 10: 0.001*S*I"),
     "no finite slope": with_births("I = 10: b*S*sqrt(I) - 0.2*I", "b*S*sqrt(I)"),
     "dies out": written("S = 990: -0.001*S*I - 0.01*S; I = 10: 0.001*S*I - 0.2*I"),
-    "never settles": written(
-        "S = 990: 0.02*N - 0.01*S - S*I/N; I = 10: S*I/N - 0.21*I; R = 0: 0.2*I - 0.01*R", N="S + I + R"
-    ),
+    "never settles": written("S = 990: 20 - 0.001*S*I; I = 10: 0.001*S*I - 0.2*I"),
     "no flow is an infection": written("S = 100: -0.1*S; R = 0: 0.1*S"),
 }
 
 
 @pytest.mark.parametrize("reason", REFUSED)
-def test_every_refusal_says_how_to_name_the_infected(reason):
+def test_a_refusal_advises_naming_the_infected_only_where_that_gives_an_r0(reason):
     found = analyze(REFUSED[reason])
     assert found.r0 is None and reason in found.r0_reason
-    assert "--infected" in found.r0_reason and "[analysis]" in found.r0_reason
+    assert ("--infected" in found.r0_reason) == (reason == "could be A or B")
+
+
+def test_the_advice_works_and_is_not_given_again():
+    scenario = REFUSED["could be A or B"]
+    assert 'as in --infected A, or infected = ["A"] under [analysis]' in analyze(scenario).r0_reason
+    assert analyze(scenario, infected=["A"]).r0 == pytest.approx(0.2)
+    assert "--infected" in threshold(scenario, "a").description
+    with pytest.raises(qzombie.SolverError, match="--infected A"):
+        qzombie.sensitivity(scenario, "R0")
+    assert "--infected" not in analyze(scenario, infected=["A", "B"]).r0_reason
+    assert "--infected" not in threshold(scenario, "a", infected=["A", "B"]).description
+
+
+@pytest.mark.parametrize("name", sorted(set(catalogue_names()) - {"zombie-map"}))
+def test_no_built_in_model_opens_with_that_advice(name):
+    assert "--infected" not in (analyze(name, full=False).r0_reason or "")
 
 
 @pytest.mark.parametrize(
