@@ -243,6 +243,11 @@ class Graph:
                 return apply("neg", apply("sin", a))
             case "tanh", _:
                 return apply("sub", self.one, apply("mul", index, index))
+            case (("asin" | "acos"), _):
+                cosine = apply("sqrt", apply("sub", self.one, apply("mul", a, a)))
+                return apply("div", self.number(1.0 if node.operation == "asin" else -1.0), cosine)
+            case "atan", _:
+                return apply("div", self.one, apply("add", self.one, apply("mul", a, a)))
             case "abs", _:
                 return apply("sub", apply("less", self.zero, a), apply("less", a, self.zero))
             case (("min" | "max"), _):

@@ -20,12 +20,12 @@ from qzombie.expressions.graph import Graph
 # An operation's code is its place here. The interpreter tests ranges of codes, so the order matters.
 _OPERATIONS = (
     *("mul", "add", "sub", "neg", "div", "exp", "pow", "soft_pow", "pow_slope"),
-    *("log", "sin", "cos", "tanh", "abs", "min", "max", "less", "gamma", "digamma"),
+    *("log", "sin", "cos", "tanh", "asin", "acos", "atan", "abs", "min", "max", "less", "gamma", "digamma"),
     *("lt", "le", "eq", "floor", "when", "look_up", "interpolate"),
 )
 MUL, ADD, SUB, NEG, DIV, EXP, POW, SOFT_POW, POW_SLOPE = range(9)
-LOG, SIN, COS, TANH, ABS, MIN, MAX, LESS, GAMMA, DIGAMMA = range(9, 19)
-LT, LE, EQ, FLOOR, WHEN, LOOK_UP, INTERPOLATE = range(19, 26)
+LOG, SIN, COS, TANH, ASIN, ACOS, ATAN, ABS, MIN, MAX, LESS, GAMMA, DIGAMMA = range(9, 22)
+LT, LE, EQ, FLOOR, WHEN, LOOK_UP, INTERPOLATE = range(22, 29)
 OUTPUT = len(_OPERATIONS)
 _CODES = {name: code for code, name in enumerate(_OPERATIONS)}
 
@@ -133,6 +133,12 @@ def _function(operation: int, a: float, b: float) -> float:
         return math.cos(a)
     if operation == TANH:
         return math.tanh(a)
+    if operation == ASIN:
+        return np.arcsin(a)
+    if operation == ACOS:
+        return np.arccos(a)
+    if operation == ATAN:
+        return math.atan(a)
     if operation == ABS:
         return abs(a)
     if operation == MIN:

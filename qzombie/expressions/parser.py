@@ -23,7 +23,7 @@ from qzombie.common.values import number
 from qzombie.expressions.tokens import Phrase, Token, tokenize
 
 FUNCTIONS = (
-    *("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "gamma"),
+    *("exp", "log", "sqrt", "sin", "cos", "tanh", "asin", "acos", "atan", "abs", "min", "max", "gamma"),
     *("floor", "ceil", "mod", "if", "not", "sum", "laplacian"),
 )
 COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}

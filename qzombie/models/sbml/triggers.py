@@ -18,6 +18,7 @@ MAX_CROSSINGS = 100
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "gamma")},
+    **{name: getattr(math, name) for name in ("asin", "acos", "atan")},
     **{name: getattr(operator, name) for name in ("neg", "abs")},
     "floor": math.floor,
     "ceil": math.ceil,

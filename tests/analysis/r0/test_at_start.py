@@ -72,7 +72,7 @@ def test_sensitivity_says_which_it_uses_and_offers_the_other(cli):
     assert "R0 at the start is 5. For that, use --of R0_at_start." in done.err
     found = qzombie.sensitivity(VACCINATED, "r0_at_start", to="beta,g,v,N,S")
     assert found.elasticities == pytest.approx({"beta": 1, "g": -1, "v": 0, "N": -1, "S": 0.999})
-    with pytest.raises(qzombie.SolverError, match="never settles.*--of R0_at_start"):
+    with pytest.raises(qzombie.SolverError, match=r"never settles.*--of R0_at_start"):
         qzombie.sensitivity(written(f"S = 990: 20 - b*S*I; {SIR}", b=1e-3), "R0")
 
 

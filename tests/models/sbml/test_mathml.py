@@ -15,7 +15,7 @@ from tests.models.sbml.files import MATHML, math_of
 
 OF_ONE = {
     **{name: getattr(math, name) for name in ("exp", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"arc{name}": getattr(math, f"a{name}") for name in ("sinh", "cosh", "tanh")},
+    **{f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "abs": abs,
     "minus": operator.neg,
     "not": operator.not_,
@@ -29,6 +29,7 @@ for name, other in (("sec", "cos"), ("csc", "sin"), ("cot", "tan")):
     OF_ONE[name] = lambda x, other=other: 1 / OF_ONE[other](x)
     OF_ONE[f"{name}h"] = lambda x, other=other: 1 / OF_ONE[f"{other}h"](x)
     OF_ONE[f"arc{name}h"] = lambda x, other=other: OF_ONE[f"arc{other}h"](1 / x)
+    OF_ONE[f"arc{name}"] = lambda x, other=other: OF_ONE[f"arc{other}"](1 / x)
 OF_TWO = {
     "minus": operator.sub,
     "divide": operator.truediv,

@@ -42,7 +42,6 @@ REFUSED = {
     "reaction r: it has no kinetic law": with_law(None),
     "package 'comp'": document(*DECAY, root=COMP),
     "reaction r: the function delay": with_law("delay(A, 1)"),
-    "the function arctan": with_law("arctan(A)"),
     "the function draw is not supported": with_law(
         "draw(A)", function("draw", "lambda(x, x)").replace("<math", MARKED)
     ),
