@@ -91,6 +91,8 @@ class AutonomousSystem:
         self.graph = self.model.structure.graph
         self.rate_nodes = self.model.structure.rates
         self.rates = self.model.rates(self.operator.order)
+        # No verdict may rest on a derivative that is undefined, so here those stay NaN.
+        self.rates.jacobian_entries = self.rates.program(self.pattern.nodes)
 
     def frozen_at(self, t: float) -> Self:
         """A copy for another time, with nothing set aside."""

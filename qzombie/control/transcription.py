@@ -62,7 +62,7 @@ def _differentiate(
     gradients = structure.graph.gradients(nodes, inputs)
     entries = [(i, j, node) for i, row in enumerate(gradients) for j, node in row.items()]
     rows, columns, derivatives = np.array(entries, dtype=np.int64).reshape(-1, 3).T.copy()
-    program = assemble(structure.graph, [*nodes, *derivatives.tolist()], inputs)
+    program = assemble(structure.graph, [*nodes, *derivatives.tolist()], inputs, first_derivative=len(nodes))
     return _Differentiated(program, len(nodes), rows, columns)
 
 

@@ -2,7 +2,8 @@
 
 It is a register machine. `assemble` gives each node that is needed a register, and each operation a row
 (operation, target, first, second), which means registers[target] = operation(registers[first],
-registers[second]). An OUTPUT row copies its first register to place `target` of the result instead.
+registers[second]). An OUTPUT row copies its first register to place `target` of the result instead, and
+if its second entry is 1, turns NaN into 0.
 
 A model thus reaches compiled code as data, so no model, parameter or order ever needs a new compilation.
 """
@@ -61,8 +62,14 @@ class Program(NamedTuple):
         return result
 
 
-def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) -> Program:
-    """The program of some nodes. Any name but t and the `compartments` is a constant, to be bound."""
+def assemble(
+    graph: Graph, outputs: Sequence[int], compartments: Sequence[str], first_derivative: int | None = None
+) -> Program:
+    """The program of some nodes. Any name but t and the `compartments` is a constant, to be bound.
+
+    The outputs from `first_derivative` on are derivatives for Newton's method, and are 0 where they are undefined.
+    A rate such as 1/(1 + (K/x)⁴) has a value at x = 0, where the chain rule gives 0·∞.
+    """
     inputs: dict[float | str, int] = {name: i for i, name in enumerate(("t", *compartments))}
     registers = [0.0] * len(inputs)
     register_of: dict[int, int] = {}
@@ -90,7 +97,16 @@ def assemble(graph: Graph, outputs: Sequence[int], compartments: Sequence[str]) 
             first, second = register_of[node.arguments[0]], register_of[node.arguments[-1]]
             code.append((_CODES[node.operation], target, first, second))
     # The result starts as zeros, so an output that is 0 needs no row.
-    code += [(OUTPUT, i, register_of[index], 0) for i, index in enumerate(outputs) if index != graph.zero]
+    for place, index in enumerate(outputs):
+        if index != graph.zero:
+            code.append(
+                (
+                    OUTPUT,
+                    place,
+                    register_of[index],
+                    int(first_derivative is not None and place >= first_derivative),
+                )
+            )
     rows = np.array(code, dtype=np.int64).reshape(-1, 4)
     return Program(rows, np.array(registers), tuple(constants), len(outputs))
 
@@ -192,7 +208,7 @@ def run(code: Indices, registers: Array, t: float, state: Array, result: Array) 
         if operation == MUL:
             registers[target] = a * b
         elif operation == OUTPUT:
-            result[target] = a
+            result[target] = 0.0 if code[row, 3] and math.isnan(a) else a
         elif operation == ADD:
             registers[target] = a + b
         elif operation == SUB:

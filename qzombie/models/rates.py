@@ -25,6 +25,13 @@ def _cached_program(structure: Structure, outputs: tuple[int, ...], has_state: b
     return assemble(structure.graph, outputs, structure.compartments if has_state else ())
 
 
+@lru_cache(maxsize=128)
+def _jacobian_program(structure: Structure) -> Program:
+    return assemble(
+        structure.graph, structure.jacobian_pattern.nodes, structure.compartments, first_derivative=0
+    )
+
+
 class Rates:
     """f(t, x) at fixed parameters. Call it for one time and state.
 
@@ -46,8 +53,11 @@ class Rates:
 
     @cached_property
     def jacobian_entries(self) -> Program:
-        """The program for the Jacobian's entries, in the order of `structure.jacobian_pattern`."""
-        return self.program(self.structure.jacobian_pattern.nodes)
+        """The program for the Jacobian's entries, in the order of `structure.jacobian_pattern`.
+
+        One that is undefined is 0, so that a solver can go on wherever the rates themselves are defined.
+        """
+        return _jacobian_program(self.structure).bound(self.constants)
 
     def program(self, nodes: Sequence[int]) -> Program:
         """A function for any nodes of the model's graph."""

@@ -127,3 +127,28 @@ def test_under_memory_an_event_is_blamed_for_a_negative_population_long_after_it
     scenario = model("t < 1", 0, 2, 0.01, events=events, units={"population": "people"})
     with pytest.warns(UserWarning, match=r"x at t = 1\.099.*follows the event at t = 1\. Under memory"):
         qzombie.solve(scenario, method="adaptive", operator="caputo", order=0.5)
+
+
+@pytest.mark.parametrize(
+    "method", ["adaptive", "ode", "implicit", "pece", pytest.param("vqa", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize(
+    ("rate", "function"),
+    [
+        ("1/(1 + (0.5/x)^4)", lambda x: x**4 / (x**4 + 0.5**4)),
+        ("1/(1 + 2/x)", lambda x: x / (x + 2)),
+        ("1/(1 + (0.5/x)^2.5)", lambda x: x**2.5 / (x**2.5 + 0.5**2.5)),
+        ("exp(-1/x)", lambda x: np.exp(-1 / x)),
+        ("exp(2*log(x))", np.square),
+        ("atan(1/x)", lambda x: np.arctan2(1, x)),
+        ("1 - tanh(1/x)", lambda x: 1 - np.tanh(1 / x)),
+        ("min(1, 2/x)", lambda x: min(1, 2 / x)),
+        ("1 + 1/(1 + 1/stays)", lambda x: 1),
+    ],
+)
+def test_a_rate_that_has_a_value_at_zero_but_no_derivative_by_the_chain_rule(method, rate, function):
+    scenario = model({"x": "1", "z": rate, "stays": "0"}, {"x": 0, "z": 0, "stays": 0}, 5, 0.1)
+    flags = {"backend": "native", "optimizer": "gauss-newton"} if method == "vqa" else {}
+    found = qzombie.solve(scenario, method=method, check=False, **flags)
+    accuracy = 1e-6 if method in ("adaptive", "ode") else 1e-3
+    assert found["z"][-1] == pytest.approx(quad(function, 0, 5, points=[2])[0], rel=accuracy)
