@@ -67,7 +67,7 @@ def assemble(
 ) -> Program:
     """The program of some nodes. Any name but t and the `compartments` is a constant, to be bound.
 
-    The outputs from `first_derivative` on are derivatives for Newton's method, and are 0 where they are undefined.
+    The outputs from `first_derivative` on serve Newton's method, and are 0 where they are undefined.
     A rate such as 1/(1 + (K/x)⁴) has a value at x = 0, where the chain rule gives 0·∞.
     """
     inputs: dict[float | str, int] = {name: i for i, name in enumerate(("t", *compartments))}

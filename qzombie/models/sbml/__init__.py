@@ -2,7 +2,7 @@
 
 `convert.read_sbml` takes a file through three stages:
 
-1. `document` checks the XML, and has libsbml parse it.
+1. `document` checks the XML, drops its drawings, and has libsbml parse it.
 2. `reading` copies libsbml's model into the plain data of `network`. `mathml` turns its mathematics into the
    trees of `formulas`.
 3. `tables` rewrites the network, step by step, into what a scenario can say. For the events' times it asks

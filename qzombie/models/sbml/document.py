@@ -1,11 +1,13 @@
 """From a file to libsbml's document.
 
 libsbml can crash on XML that is too deep or too long, and it misreads some malformed numbers without a word.
-So expat makes one pass first, and refuses such a file with its line.
+So expat makes one pass first, and refuses such a file with its line. That pass also finds the markup of
+diagrams, which is taken out, since its faults say nothing of the model.
 """
 
 import re
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -42,6 +44,7 @@ _NUMBERS = {
     "e-notation": f"{_DECIMAL}<sep/>{_WHOLE}",
 }
 _PACKAGE = re.compile(r"/sbml/level3/version\d+/(\w+)/")
+_DRAWING_PACKAGES = ("layout", "render")
 # libsbml's numbers for faults in notes and annotations, which say nothing of the dynamics.
 _IN_PROSE = frozenset((*range(10401, 10405), *range(10801, 10806)))
 
@@ -66,7 +69,7 @@ def read_document(path: Path) -> Any:
             raise InputError(f"this is a {kind} archive. Unpack it, and give the SBML file inside.")
     # The file's declaration may name any encoding, and libsbml is given UTF-8.
     text = _DECLARATION.sub(r"\1", _decode(data))
-    _Inspection().run(text)
+    text = _Inspection().run(text)
     libsbml = import_extra("libsbml", "sbml", "reading SBML")
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     _refuse_invalid(document)
@@ -78,7 +81,13 @@ def read_document(path: Path) -> Any:
 def _refuse_invalid(document: Any) -> None:
     """Raise the first of the errors that libsbml met in reading, if one bears on the model."""
     for error in map(document.getError, range(document.getNumErrors())):
-        if (error.isError() or error.isFatal()) and error.getErrorId() not in _IN_PROSE:
+        # A package that the model requires was refused already, and no other changes what it means.
+        is_of_a_package = error.getPackage() not in ("", "core") or "The L3 package" in error.getMessage()
+        if (
+            (error.isError() or error.isFatal())
+            and error.getErrorId() not in _IN_PROSE
+            and not is_of_a_package
+        ):
             rule = error.getShortMessage().rstrip(".")
             # The full message ends with the particulars, or else with a reference to the specification.
             last_line = error.getMessage().strip().splitlines()[-1].strip()
@@ -111,9 +120,14 @@ class _Inspection:
         # Of the <cn> that is being read.
         self.number_type = "real"
         self.number_parts: list[str] = []
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        # The bytes at which each drawing starts and ends, in turn; and how many tags are open around one.
+        self.drawing_edges: list[int] = []
+        self.around_drawing: int | None = None
 
-    def run(self, text: str) -> None:
-        parser = expat.ParserCreate(namespace_separator=" ")
+    def run(self, text: str) -> str:
+        """Returns the text without its drawings, with the lines where they were."""
+        parser = self.parser
         parser.StartDoctypeDeclHandler = self._doctype
         parser.StartElementHandler = self._start
         parser.EndElementHandler = self._end
@@ -127,6 +141,16 @@ class _Inspection:
             ) from None
         except InputError as error:
             raise InputError(f"line {parser.CurrentLineNumber}: {error}") from None
+        data = text.encode()
+        parts = [data[low:high] for low, high in pairwise([0, *self.drawing_edges, len(data)])]
+        parts[1::2] = [b"\n" * drawing.count(b"\n") for drawing in parts[1::2]]
+        return b"".join(parts).decode()
+
+    def _close_drawing(self) -> None:
+        """expat tells only where something starts, so a drawing ends where the next thing does."""
+        if self.around_drawing is not None and len(self.open_tags) == self.around_drawing:
+            self.drawing_edges.append(self.parser.CurrentByteIndex)
+            self.around_drawing = None
 
     def _doctype(self, *_: object) -> None:
         raise InputError(
@@ -138,6 +162,10 @@ class _Inspection:
         tag = qualified.rpartition(" ")[2]  # After its namespace.
         if not self.open_tags:
             _check_root(tag, attributes)
+        self._close_drawing()
+        if self.open_tags and self.around_drawing is None and _package_of(qualified) in _DRAWING_PACKAGES:
+            self.drawing_edges.append(self.parser.CurrentByteIndex)
+            self.around_drawing = len(self.open_tags)
         self.open_tags.append(tag)
         self.elements += 1
         if tag == "math":
@@ -157,6 +185,7 @@ class _Inspection:
             self.number_parts.append(text)
 
     def _end(self, _: str) -> None:
+        self._close_drawing()
         tag = self.open_tags.pop()
         if tag == "cn" and not self._is_in_annotation():
             number = "".join(self.number_parts).strip()
@@ -185,15 +214,19 @@ class _Inspection:
         return "annotation" in self.open_tags
 
 
+def _package_of(qualified: str) -> str:
+    """The package of a tag or an attribute, or else its whole namespace."""
+    found = _PACKAGE.search(qualified)
+    return found[1] if found else qualified.partition(" ")[0]
+
+
 def _check_root(tag: str, attributes: dict[str, str]) -> None:
     """It must be <sbml>, and require no package: a required one changes what the model means."""
     if tag != "sbml":
         raise InputError(f"the file starts with the element {shown(tag)}, not 'sbml'. Give an SBML file.")
     for name, value in attributes.items():
-        if name.endswith(" required") and value.strip() in ("true", "1"):
-            namespace = name.partition(" ")[0]
-            found = _PACKAGE.search(name)
-            package = found[1] if found else namespace
+        package = _package_of(name)
+        if name.endswith(" required") and value.strip() in ("true", "1") and package not in _DRAWING_PACKAGES:
             raise InputError(
                 f"the SBML package {shown(package)} is not supported. Export the model as core SBML"
                 + (", flattened." if package == "comp" else ".")
