@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,7 +16,8 @@ from qzombie.common import values
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.common.files import toml_text
-from qzombie.expressions.parser import split_names
+from qzombie.expressions.parser import names_in, parse, split_names
+from qzombie.expressions.tokens import NAME
 from qzombie.models.declarations import strata_tables
 from qzombie.models.events import Event
 from qzombie.models.members import Value, by_family, by_member, number_or_text
@@ -201,13 +204,26 @@ class Scenario:
         by_name = by_member(patterns, strata) | single if patterns else single
         for name, value in by_name.items():
             with located(name):
-                table = initial if name in initial else parameters
-                table[name] = number_or_text(value)
+                value = number_or_text(value)
+                amount, size = _amount_and_size(name, self.model)
+                if amount and not (isinstance(value, str) and amount in names_in(parse(value))):
+                    initial[amount] = f"({value})*{size}"
+                else:
+                    (initial if name in initial else parameters)[name] = value
         return initial_fields(self.model.with_parameters(parameters), initial, self.phases)
 
     def _given_initial(self) -> dict[str, Value]:
         """The initial values as they were written: an expression stays its text."""
         return {**dict(zip(self.names, self.initial, strict=True)), **self.initial_expressions}
+
+    def model_before_phases(self) -> Model:
+        """That of the row at t = 0. A phase at 0 comes after it, unless the initial values follow that phase."""
+        if self.phases and self.phases[0].start == 0 and self.initial_expressions:
+            with suppress(InputError):
+                if initial_fields(self.model, self._given_initial(), ())["initial"] == self.initial:
+                    return self.model
+            return self.models()[0][1]
+        return self.model
 
     def order_value(self, order: Order) -> float | dict[str, float]:
         """An order as files hold it."""
@@ -251,6 +267,15 @@ class Scenario:
     def to_toml(self) -> str:
         """The text of a scenario file."""
         return toml_text(self.to_dict())
+
+
+def _amount_and_size(name: str, model: Model) -> tuple[str, str] | tuple[None, None]:
+    """Of a concentration, which is a parameter X written as X_amount/size with X_amount a compartment.
+
+    An SBML species in a compartment that changes size is one. A value for it is meant as its initial value.
+    """
+    found = re.fullmatch(rf"({re.escape(name)}_amount_*)/({NAME})", str(model.parameters.get(name)))
+    return (found[1], found[2]) if found and found[1] in model.compartments else (None, None)
 
 
 def initial_fields(model: Model, initial: Mapping[str, Value], phases: tuple[Phase, ...]) -> dict[str, Any]:

@@ -23,8 +23,8 @@ def derived_columns(scenario: Scenario, solution: Solution) -> dict[str, Array]:
     table = np.empty((len(t), len(names)))
     instant = SAME_TIME * min(scenario.step, scenario.end)
     # Each phase fills all the rows after its start, and the next overwrites those that are its own.
-    for start, model in scenario.models():
-        rows = t > start + instant if start > instant else t >= 0
+    for start, model in [(-math.inf, scenario.model_before_phases()), *scenario.models()]:
+        rows = t > start + instant
         nodes = at_an_instant(model.structure, tuple(map(model.structure.node, names)))
         table[rows] = model.rates(order, instant).program(nodes)(t[rows], solution.y[rows])
     return dict(zip(names, table.T, strict=True))

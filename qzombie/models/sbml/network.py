@@ -6,6 +6,7 @@ variable with a rate of its own, is a state.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from qzombie.common.errors import InputError
@@ -36,6 +37,8 @@ class TriggeredEvent(NamedTuple):
         was_true: The trigger's value just before t = 0. If true, the event cannot be triggered at 0.
         is_persistent: It acts even if the trigger turns false during the delay.
         uses_trigger_values: The assignments are computed when it is triggered, not when it acts.
+        sizes: For each amount that is set by a concentration, the size by which that is multiplied. It is
+            always the size when the event acts.
     """
 
     label: str
@@ -46,6 +49,7 @@ class TriggeredEvent(NamedTuple):
     was_true: bool
     is_persistent: bool
     uses_trigger_values: bool
+    sizes: Mapping[str, Formula] = MappingProxyType({})
 
 
 class UnsupportedEvent(NamedTuple):

@@ -21,7 +21,7 @@ from qzombie.models.sbml.formulas import (
 )
 from qzombie.models.sbml.mathml import MAX_MODEL_TERMS
 from qzombie.models.sbml.network import ReactionNetwork, TriggeredEvent, UnsupportedEvent
-from qzombie.models.sbml.triggers import evaluate, true_spans
+from qzombie.models.sbml.triggers import evaluate, is_same_time, true_spans
 
 MAX_FIRINGS = 1000
 
@@ -33,6 +33,7 @@ class Firing(NamedTuple):
         assignments: The new values. Rules that vary are written out in them, down to the time, the states
             and what events set.
         evaluation_time: The value of t in the assignments.
+        sizes: As the event's, and written out likewise.
     """
 
     time: float
@@ -40,6 +41,7 @@ class Firing(NamedTuple):
     assignments: Mapping[str, Formula]
     evaluation_time: float
     uses_trigger_values: bool
+    sizes: Mapping[str, Formula]
 
 
 class Schedule(NamedTuple):
@@ -68,8 +70,21 @@ def schedule_events(network: ReactionNetwork) -> Schedule:
         if len(firings) > MAX_FIRINGS:
             raise InputError(f"the events act more than the limit of {MAX_FIRINGS:,} times. Remove some.")
     _leave_out_unsupported(network)
+    firings = _with_equal_times(firings)
     firings.sort(key=lambda firing: (firing.time, -firing.priority))
     return Schedule(firings, scheduler.timing_values)
+
+
+def _with_equal_times(firings: list[Firing]) -> list[Firing]:
+    """A trigger at 0.1 with a delay of 0.2 acts together with one at 0.3, and at the plainer of the times."""
+    groups: list[list[float]] = []
+    for time in sorted({firing.time for firing in firings}):
+        if groups and is_same_time(time, groups[-1][0]):
+            groups[-1].append(time)
+        else:
+            groups.append([time])
+    plainest = {time: min(group, key=lambda each: len(repr(each))) for group in groups for time in group}
+    return [firing._replace(time=plainest[firing.time]) for firing in firings]
 
 
 class _Scheduler:
@@ -93,14 +108,18 @@ class _Scheduler:
         spans = true_spans(trigger, event.was_true)
         delay = self._in_time_alone(event.delay, "delay")
         priority = self._in_time_alone(event.priority or 0.0, "priority")
-        assignments = {
-            name: self._expand(formula, self.varying_rules, self.expanded_rules)
-            for name, formula in event.assignments.items()
-        }
+        assignments, sizes = (
+            {
+                name: self._expand(formula, self.varying_rules, self.expanded_rules)
+                for name, formula in each.items()
+            }
+            for each in (event.assignments, event.sizes)
+        )
         reads_state = any(names_of(formula) & self.stateful for formula in assignments.values())
 
         firings = []
-        for triggered, lapsed in spans:
+        for span in spans:
+            triggered = span.start
             wait = evaluate(replace_names(delay, {TIME: triggered}))
             if wait < 0:
                 raise InputError(f"its delay is {wait:g}. Give one of 0 or more.")
@@ -110,11 +129,13 @@ class _Scheduler:
                     'Give the event useValuesFromTriggerTime="false", or no delay.'
                 )
             time = triggered + wait
-            if event.is_persistent or time <= lapsed:
+            if event.is_persistent or span.lasts_for(wait):
                 self._count_terms(sum(map(size_of, assignments.values())))
                 rank = evaluate(replace_names(priority, {TIME: time}))
                 evaluation_time = triggered if event.uses_trigger_values else time
-                firings.append(Firing(time, rank, assignments, evaluation_time, event.uses_trigger_values))
+                firings.append(
+                    Firing(time, rank, assignments, evaluation_time, event.uses_trigger_values, sizes)
+                )
         return firings
 
     def _in_time_alone(self, formula: Formula, part: str) -> Formula:

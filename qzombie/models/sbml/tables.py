@@ -160,7 +160,7 @@ def _event_on_amounts(
     event: TriggeredEvent, amount_of: Mapping[str, str], network: ReactionNetwork
 ) -> TriggeredEvent:
     """The event, setting a tracked species' amount where it set its concentration."""
-    assignments = dict(event.assignments)
+    assignments, sizes = dict(event.assignments), {}
     for name in event.assignments:
         if name not in amount_of:
             continue
@@ -170,8 +170,9 @@ def _event_on_amounts(
                 f"{event.label}: setting both the concentration {name} and the size {size} is not "
                 "supported. Split the event in two."
             )
-        assignments[amount_of[name]] = _amount(assignments.pop(name), size)
-    return event._replace(assignments=assignments)
+        assignments[amount_of[name]] = assignments.pop(name)
+        sizes[amount_of[name]] = size
+    return event._replace(assignments=assignments, sizes=sizes)
 
 
 def _amount(concentration: Formula, size: Formula) -> Formula:
@@ -281,17 +282,25 @@ def _phases_and_events(
         last_change[name] = since, constant
         return constant
 
+    def evaluated(formula: Formula, time: float, earlier: Formulas) -> Formula:
+        unchanged = (names_of(formula) & phased) - earlier.keys()
+        before = {used: value_just_before(used) for used in sorted(unchanged)}
+        return replace_names(formula, {TIME: time, **before, **earlier})
+
     phases: ChangesByTime = {}
     events: ChangesByTime = {}
     for time, simultaneous in groupby(firings, attrgetter("time")):
         changes: Formulas = {}
         for firing in simultaneous:
             # Values that are computed as the event acts see what earlier events did at the same instant.
-            earlier = {} if firing.uses_trigger_values else dict(changes)
+            earlier = dict(changes)
             for name, formula in firing.assignments.items():
-                unchanged = (names_of(formula) & phased) - earlier.keys()
-                before = {used: value_just_before(used) for used in sorted(unchanged)}
-                changes[name] = replace_names(formula, {TIME: firing.evaluation_time, **before, **earlier})
+                value = evaluated(
+                    formula, firing.evaluation_time, {} if firing.uses_trigger_values else earlier
+                )
+                if name in firing.sizes:
+                    value = _amount(value, evaluated(firing.sizes[name], time, earlier))
+                changes[name] = value
         for name, formula in changes.items():
             by_time = events if name in states else phases
             by_time.setdefault(time, {})[name] = formula

@@ -15,6 +15,8 @@ from qzombie.common.errors import InputError, shown
 from qzombie.models.sbml.formulas import COMPARISONS, TIME, Application, Formula, expression_text, names_of
 
 MAX_CROSSINGS = 100
+# Times that differ by this share differ by rounding alone.
+_ROUNDING = 1e-13
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "gamma")},
@@ -57,8 +59,27 @@ def evaluate(formula: Formula) -> float:
     return result
 
 
-def true_spans(trigger: Formula, was_true: bool) -> list[tuple[float, float]]:
-    """Each time from 0 on that the trigger turns true, with the time that it turns false again.
+def is_same_time(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_ROUNDING)
+
+
+class Span(NamedTuple):
+    """A stretch of time in which a trigger holds, and whether it does at each of the two ends."""
+
+    start: float
+    holds_at_start: bool
+    end: float = math.inf
+    holds_at_end: bool = False
+
+    def lasts_for(self, delay: float) -> bool:
+        """Whether the trigger still holds so long after it turned true, as t >= 1 does at 1 and t > 1 after."""
+        if is_same_time(self.start + delay, self.end):
+            return self.holds_at_start and self.holds_at_end
+        return self.start + delay < self.end
+
+
+def true_spans(trigger: Formula, was_true: bool) -> list[Span]:
+    """One for each time from 0 on that the trigger turns true.
 
     `was_true` is its value just before t = 0. A span that never ends has infinity as its end.
     """
@@ -69,14 +90,15 @@ def true_spans(trigger: Formula, was_true: bool) -> list[tuple[float, float]]:
     times = sorted({0.0, *(time for time in crossings if time > 0)})
     after_the_last = 2 * times[-1] + 1  # Doubled, since rounding would lose a mere 1 beside a large time.
 
-    spans: list[tuple[float, float]] = []
+    spans: list[Span] = []
     for time, following in pairwise([*times, after_the_last]):
         # The instant and the stretch after it differ, as t >= 5 and t > 5 do.
-        for is_true in (holds(time), holds((time + following) / 2)):
+        at_instant = bool(holds(time))
+        for is_true in (at_instant, holds((time + following) / 2)):
             if is_true and not was_true:
-                spans.append((time, math.inf))
+                spans.append(Span(time, at_instant))
             elif was_true and not is_true and spans:
-                spans[-1] = (spans[-1][0], time)
+                spans[-1] = spans[-1]._replace(end=time, holds_at_end=at_instant)
             was_true = is_true
     return spans
 
@@ -99,6 +121,7 @@ def _truth_function(condition: Formula, crossings: set[float]) -> Callable[[floa
     if not slope:
         return lambda time: operation(left.intercept, right.intercept)
     crossing = (right.intercept - left.intercept) / slope
+    crossing = next((known for known in crossings if is_same_time(known, crossing)), crossing)
     crossings.add(crossing)
     # The time is compared with the crossing itself, so that rounding cannot move the instant of equality.
     if slope > 0:

@@ -12,6 +12,7 @@ from tests.models.sbml.files import (
     event,
     math_of,
     parameter,
+    room,
     rule,
     saved,
     solved,
@@ -96,3 +97,101 @@ def test_flags_outrank_a_files_values_in_timing_the_events_of_its_base():
     tables["solver"] = {"method": "adaptive", "set": {"day": 3}}
     close(np.diff(qzombie.solve(tables)["A"]), [1, 1, 1, 5])
     close(np.diff(qzombie.solve(tables, set={"day": 0.5})["A"]), [3, 5, 5, 5])
+
+
+RESIZABLE = (room(1, constant=False), species("S", 1))
+GROWING = (*RESIZABLE, rule("V", "1 + time"))
+
+
+@pytest.mark.parametrize(
+    ("parts", "exact"),
+    [
+        (
+            (
+                *RESIZABLE,
+                event("time >= 1.5", V="4", priority="2"),
+                event("time >= 1.5", S="10", priority="1"),
+            ),
+            10,
+        ),
+        (
+            (
+                *RESIZABLE,
+                event("time >= 1.5", V="4", priority="1"),
+                event("time >= 1.5", S="10", priority="2"),
+            ),
+            2.5,
+        ),
+        (
+            (
+                *RESIZABLE,
+                event("time >= 1.5", V="4", priority="2"),
+                event("time >= 1.5", S="3*S", priority="1"),
+            ),
+            3,
+        ),
+        (
+            (
+                *RESIZABLE,
+                event("time > 1", V="4", priority="2"),
+                event("time > 1", S="3*S", priority="1", early=False),
+            ),
+            0.75,
+        ),
+        ((*RESIZABLE, event("time >= 1", V="4"), event("time >= 0.5", S="10", delay="2")), 10),
+        # 0.1 + 0.2 is just above 0.3.
+        (
+            (
+                *RESIZABLE,
+                event("time > 0.1", V="4", delay="0.2", priority="2"),
+                event("time > 0.3", S="10", priority="1"),
+            ),
+            10,
+        ),
+        ((*GROWING, event("time >= 0.5", S="10", delay="2")), 8.75),
+        ((*GROWING, event("time >= 0.5", S="V", delay="2")), 1.5 * 3.5 / 4),
+        ((*GROWING, event("time >= 0.5", S="S + 1", delay="2", early=False)), 4.5 / 4),
+        ((*RESIZABLE, rule("V", "1", "rate"), event("time >= 0.5", S="10", delay="2")), 8.75),
+        (
+            (
+                *RESIZABLE,
+                parameter("r", 1),
+                rule("V", "r^2"),
+                event("time > 1", r="2", priority="2"),
+                event("time > 1", S="5", priority="1"),
+            ),
+            5,
+        ),
+    ],
+)
+def test_a_new_concentration_fills_the_size_of_that_moment(parts, exact):
+    close(solved(*parts)["S"][3], exact)
+
+
+@pytest.mark.parametrize(
+    ("trigger", "delay", "acts"),
+    [
+        ("time >= 0.5 && time < 2.5", "2", False),
+        ("time >= 0.5 && time <= 2.5", "2", True),
+        ("time > 0.5 && time <= 2.5", "2", False),
+        ("time >= 0.5 && time < 2.5", "1.999", True),
+        ("time >= 0.1 && time <= 0.3", "0.2", True),
+        ("time >= 0.1 && time < 0.8", "0.7", False),
+        ("time >= 0.5 && time != 2.5", "2", True),  # It is triggered again, and acts at 4.5.
+        ("time == 1", "0", True),
+        ("time == 1", "0.5", False),
+        ("time >= 0.1 + 0.2 && time <= 0.3", "0", True),
+    ],
+)
+def test_an_event_that_is_not_persistent_lapses_with_its_trigger(trigger, delay, acts):
+    path = saved(document(species("S", 1), event(trigger, S="3", delay=delay, persistent=False)))
+    assert qzombie.solve(path, end=5, method="adaptive")["S"][-1] == (3 if acts else 1)
+
+
+@pytest.mark.parametrize("sets", [{"k": "5", "S": "2"}, {"k": "5"}, {"S": "2"}, {"V": "5"}])
+@pytest.mark.parametrize(("trigger", "was"), [("time > 0", True), ("time >= 0", False)])
+def test_the_first_row_is_wholly_before_an_event_at_zero(sets, trigger, was):
+    parts = (room(1, constant=False), species("S", initialAmount=1), species("N"), parameter("k", 1))
+    solution = solved(*parts, rule("N", "k*S"), event(trigger, was=was, **sets))
+    after = float(sets.get("k", 1)) * float(sets.get("S", 1)) / float(sets.get("V", 1))
+    close(solution["N"], [1, *[after] * 4])
