@@ -150,8 +150,11 @@ def _node_kinds() -> dict[int, str]:
 class Translator:
     """Translates a model's formulas. It counts their terms, since functions can double at each level."""
 
-    def __init__(self, functions: Mapping[str, Any]) -> None:
-        self._functions = functions
+    def __init__(
+        self, functions: Mapping[str, Any], rate_name: Callable[[str], str] = "{}_rate".format
+    ) -> None:
+        """`rate_name` gives the name that stands for a variable's derivative."""
+        self._functions, self._rate_name = functions, rate_name
         self._nodes_visited = 0
         self._terms_written = 0
 
@@ -186,6 +189,8 @@ class Translator:
         arguments = [self._translate_node(child, scope, depth + 1) for child in children]
         if kind == "FUNCTION":
             return self._inline_function(node.getName(), arguments, depth)
+        if kind == "RATE_OF":
+            return self._rate_of(arguments)
         result = _rewrite_operation(kind, arguments)
         if result is None:
             raise _refusal(kind, len(arguments))
@@ -207,13 +212,21 @@ class Translator:
         parts = [leftmost, *reversed(parts_from_right)]
         return product_of(parts) if is_product else sum_of(parts)
 
+    def _rate_of(self, arguments: list[Formula]) -> Formula:
+        if len(arguments) != 1 or not isinstance(arguments[0], str) or arguments[0] in (TIME, "pi"):
+            raise InputError("rateOf takes the id of one variable. Mend the formula.")
+        return self._rate_name(arguments[0])
+
     def _inline_function(self, name: str, arguments: list[Formula], depth: int) -> Formula:
         """The body of a function definition, in which only its own variables are in scope."""
         definition = self._functions.get(name)
         if definition is None or definition.getBody() is None:
             raise InputError(f"the function {shown(name)} is not defined. Add its function definition.")
-        if "sbml.org/annotations/" in definition.getAnnotationString():
-            # Tools mark derivatives and random draws so, and give them a body that only stands in.
+        # Tools mark derivatives and random draws so, and give them a body that only stands in.
+        annotation = definition.getAnnotationString()
+        if "sbml.org/annotations/symbols" in annotation and "wiki/Derivative" in annotation:
+            return self._rate_of(arguments)
+        if any(f"sbml.org/annotations/{kind}" in annotation for kind in ("symbols", "distribution")):
             raise InputError(f"the function {name} is not supported. Write the formula without it.")
         variables = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
         if len(variables) != len(arguments):
@@ -265,7 +278,7 @@ def _rewrite_operation(kind: str, arguments: list[Formula]) -> Formula | None:
 
 def _refusal(kind: str, argument_count: int) -> InputError:
     """Why an operation has no rewriting."""
-    name = "rateOf" if kind == "RATE_OF" else kind.lower().removeprefix("logical_")
+    name = kind.lower().removeprefix("logical_")
     if kind in _UNARY or kind in _BINARY or kind in _RELATIONS or kind.startswith("LOGICAL"):
         return InputError(f"{name} cannot take {argument_count} arguments. Mend the formula.")
     return InputError(f"the function {name} is not supported. Write the formula without it.")

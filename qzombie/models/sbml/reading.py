@@ -35,7 +35,10 @@ class _Reader:
         self.network = ReactionNetwork()
         self.name_of: dict[str, str] = {}
         self.constants: set[str] = set()
-        self.translator = Translator({each.getId(): each for each in model.getListOfFunctionDefinitions()})
+        # For each variable that rateOf is asked of, the name of its derivative.
+        self.rate_names: dict[str, str] = {}
+        functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
+        self.translator = Translator(functions, self._rate_name)
 
     def read(self) -> ReactionNetwork:
         model = self.model
@@ -53,7 +56,35 @@ class _Reader:
                 self._read_reaction(reaction, local_id_counts)
         for position, event in enumerate(model.getListOfEvents(), start=1):
             self._read_event(event, f"event {event.getId() or position}")
+        for name, rate_name in self.rate_names.items():
+            with located(f"rateOf({name})"):
+                self.network.rules[rate_name] = self._derivative(name)
         return self.network
+
+    def _rate_name(self, name: str) -> str:
+        """Its rule is written last, once all reactions and rules are known."""
+        if name not in self.rate_names:
+            self.rate_names[name] = self.network.new_name(f"{name}_rate")
+        return self.rate_names[name]
+
+    def _derivative(self, name: str) -> Formula:
+        """For a concentration x = n/V it is (dn/dt − x·dV/dt)/V. Events do not count."""
+        network = self.network
+        if name in network.rules:
+            raise InputError(f"SBML defines none where a formula sets {name}. Write the derivative out.")
+        if name in network.rate_rules or name not in network.species:
+            return network.rate_rules.get(name, 0.0)
+        size, conversion_factor, _ = network.species[name]
+        made = [
+            product_of([net[name], reaction])
+            for reaction, net in network.stoichiometry.items()
+            if name in net
+        ]
+        terms = [product_of([conversion_factor, sum_of(made)])] if made else []
+        growth = self._derivative(size) if isinstance(size, str) else 0.0
+        if growth != 0:
+            terms.append(negate(product_of([name, growth])))
+        return divide(sum_of(terms), size) if terms else 0.0
 
     def _declare_names(self) -> None:
         """Give every id its name, and its value if that is an attribute, before any formula is read."""
@@ -110,9 +141,7 @@ class _Reader:
     def _read_species(self, species: Any) -> None:
         name = self.name_of[species.getId()]
         compartment = self._name(species.getCompartment(), "compartment")
-        dimensions = self.model.getCompartment(species.getCompartment()).getSpatialDimensionsAsDouble()
-        # A compartment of no dimensions has no size, and so no concentrations.
-        is_amount = species.getHasOnlySubstanceUnits() or dimensions == 0
+        is_amount = species.getHasOnlySubstanceUnits() or self._is_a_point(species.getCompartment())
         factor_id = species.getConversionFactor() or self.model.getConversionFactor()
         self.network.species[name] = Species(
             size=1.0 if is_amount else compartment,
@@ -129,6 +158,12 @@ class _Reader:
             initial_values[name] = amount if is_amount or amount == 0 else divide(amount, compartment)
         elif species.isSetInitialConcentration() and math.isfinite(concentration):
             initial_values[name] = product_of([concentration, compartment if is_amount else 1.0])
+
+    def _is_a_point(self, sbml_id: str) -> bool:
+        """A compartment of no dimensions has no size, and so no concentrations, unless Level 3 gives it one."""
+        model, compartment = self.model, self.model.getCompartment(sbml_id)
+        has_size = compartment.isSetSize() or model.getInitialAssignment(sbml_id) or model.getRule(sbml_id)
+        return compartment.getSpatialDimensionsAsDouble() == 0 and not (model.getLevel() > 2 and has_size)
 
     def _read_initial_assignments(self) -> None:
         assigned = {rule.getVariable() for rule in self.model.getListOfRules() if rule.isAssignment()}

@@ -45,6 +45,9 @@ REFUSED = {
     "the function draw is not supported": with_law(
         "draw(A)", function("draw", "lambda(x, x)").replace("<math", MARKED)
     ),
+    "rateOf(k): SBML defines none": with_law("rateOf(k)", parameter("k"), rule("k", "2*A")),
+    "rateOf takes the id": with_law("f(2*A)", function("f", "lambda(x, rateOf(x))")),
+    "A_rate -> ": with_law("rateOf(A)"),
     "infinity": with_law("A*INF"),
     "'missing' is not declared": with_law("missing"),
     "f takes 1 arguments": with_law("f(A, A)", function("f", "lambda(x, x)")),
