@@ -7,6 +7,7 @@ old code. Each cached function's name therefore gets a checksum of its file and 
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -39,9 +40,32 @@ def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     try:
         function.__qualname__ += f"_{_module_checksum(function):08x}"
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+        dispatcher = njit(cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):  # No cache folder can be written, or there is no source.
         return cast(Function, njit(**_OPTIONS)(function))
+    _survive_a_full_disk(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _survive_a_full_disk(dispatcher: Any) -> None:
+    """Numba raises if it cannot store what it has compiled, though the code is ready to run.
+
+    It has no public hook for that. If the private one is renamed, a full disk is an error again.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    save = getattr(cache, "save_overload", None)
+    if cache is None or save is None:
+        return
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            # The index is written first, and must not point to an older file of the same name.
+            with suppress(OSError):
+                cache.flush()
+
+    cache.save_overload = save_if_possible
 
 
 def inner(function: Function) -> Function:
