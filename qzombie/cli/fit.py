@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qzombie.cli.arguments import given_flags, grouped_pairs, pairs, scenario_from
+from qzombie.cli.keeping import keep
 from qzombie.cli.terminal import note, print_table, say
 from qzombie.common import values
 from qzombie.common.errors import located
@@ -33,10 +34,9 @@ def execute(args: Namespace) -> int:
     with data_notes() as loading_notes:
         scenario = scenario_from(args)
     out = args.out or default_folder(f"fit-{scenario.name}")
-    folder = OutputFolder(out)
-    folder.require_free(["fit.json", "fitted.toml", "fitted.csv", *["report.html"] * (not args.no_report)])
-    if not args.overwrite:
-        folder.refuse_overwrite()
+    inputs = [*scenario.files, Path(args.data)]
+    names = ["fit.json", "fitted.toml", "fitted.csv", *["report.html"] * (not args.no_report)]
+    OutputFolder(out, inputs).require_ready(names, args.overwrite)
     with located("--forecast"):
         forecast = values.between(args.forecast or 0, 0, 1e12)
     result = _fit_from(args, scenario)
@@ -47,20 +47,24 @@ def execute(args: Namespace) -> int:
         source=f"{scenario.name}, fitted to {data}",
     )
     curves, facts = result.predict(forecast), result.to_dict(forecast or None)
-    with folder.claimed():
-        folder.remove(folder.results())
-        folder.write_text("fit.json", to_json({"format": FORMAT} | facts, indent=1) + "\n")
-        folder.write_text("fitted.toml", result.scenario.to_toml())
-        folder.write_table("fitted.csv", list(curves.columns), curves.itertuples(index=False))
-        if not args.no_report:
-            write_fit_report(folder, result, data, forecast)
+
+    def write(path: Path) -> None:
+        folder = OutputFolder(path, inputs)
+        with folder.emptied(names, args.overwrite):
+            folder.write_text("fit.json", to_json({"format": FORMAT} | facts, indent=1) + "\n")
+            folder.write_text("fitted.toml", result.scenario.to_toml())
+            folder.write_table("fitted.csv", list(curves.columns), curves.itertuples(index=False))
+            if not args.no_report:
+                write_fit_report(folder, result, data, forecast)
+
+    out, status = keep(write, out, bool(args.out), facts)
     for each in result.series:
         (note if args.json else say)(each["line"])
     for warning in facts["warnings"]:
         note(f"warning: {warning}")
     if args.json:
         print(to_json(facts, indent=1))
-        return 0
+        return status
     say()
     print_table(*estimates_table(facts))
     for line in (*derived_notes(facts), *score_lines(facts)):
@@ -71,7 +75,7 @@ def execute(args: Namespace) -> int:
         f"\nThe fitted scenario is {out / 'fitted.toml'}"
         + ("" if args.no_report else f". Open {out / 'report.html'}")
     )
-    return 0
+    return status
 
 
 def _fit_from(args: Namespace, scenario: Scenario) -> Fit:

@@ -6,7 +6,7 @@ from functools import partial
 from qzombie.cli.arguments import worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.results.statistics import CONVERGED
-from qzombie.runs.outputs import RESULTS, OutputFolder
+from qzombie.runs.outputs import RESULTS, OutputFolder, inputs_of
 from qzombie.sweeps.study import read_study
 from qzombie.sweeps.sweep import sweep
 
@@ -16,7 +16,11 @@ _MAX_LINES = 60
 def execute(args: Namespace) -> int:
     study, workers = read_study(args.study), worker_count(args)
     out = args.out or RESULTS / f"sweep-{study.name}"
-    folder, cases = OutputFolder(out), [f"cases/{case.key}.json" for case in study.cases]
+    inputs = {
+        args.study,
+        *(each for case in study.cases if case.scenario for each in inputs_of(case.scenario)),
+    }
+    folder, cases = OutputFolder(out, inputs), [f"cases/{case.key}.json" for case in study.cases]
     folder.require_free(["results.csv", *cases, *["report.html"] * (not args.no_report)])
     with folder.claimed():
         if args.overwrite:

@@ -7,6 +7,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import count
 from pathlib import Path
 from typing import IO, Any
@@ -39,6 +40,20 @@ _FLAT_LIST = re.compile(
 _TOO_DEEP_KEY = re.compile(r"^[ \t\[]*(?:(?:[\w-]+|\"[^\"\n]*\"|'[^'\n]*')[ \t]*\.[ \t]*){32}", re.MULTILINE)
 
 
+_files_read: ContextVar[list[Path] | None] = ContextVar("files_read", default=None)
+
+
+@contextmanager
+def noting_files_read() -> Iterator[list[Path]]:
+    """Collects the user's files that are read meanwhile, so that no result is written over one of them."""
+    found: list[Path] = []
+    token = _files_read.set(found)
+    try:
+        yield found
+    finally:
+        _files_read.reset(token)
+
+
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     """A user's file, of which no more is read than shows it to be too large."""
     try:
@@ -46,6 +61,9 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}). Check the path.") from None
+    noted = _files_read.get()
+    if noted is not None:
+        noted.append(path.resolve())
     return require_within_limit(data, limit)
 
 

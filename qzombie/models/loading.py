@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from qzombie.common import values
 from qzombie.common.errors import InputError, located, shown, unknown
-from qzombie.common.files import read_toml
+from qzombie.common.files import noting_files_read, read_toml
 from qzombie.models.declarations import GRID_KEYS, read_strata, standard_key
 from qzombie.models.events import checked_events
 from qzombie.models.members import by_member, number_or_text
@@ -87,6 +87,17 @@ def load_with_changes(source: str | PathLike[str] | Mapping[str, Any], changes: 
     An SBML file takes new values while it is read, since its events' times may follow from them.
     """
     given = dict(changes) if isinstance(changes, Mapping) else {}
+    with noting_files_read() as files:
+        scenario, applied = _read_source(source, given)
+    scenario = dataclasses.replace(scenario, files=tuple(dict.fromkeys(files)))
+    if not applied:
+        return scenario, changes
+    return scenario, {name: value for name, value in given.items() if name not in applied}
+
+
+def _read_source(
+    source: str | PathLike[str] | Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[Scenario, set[str]]:
     if isinstance(source, Mapping):
         tables, applied = _merge_with_base(source, Path(), (), given)
         scenario = _build_scenario(tables)
@@ -99,9 +110,7 @@ def load_with_changes(source: str | PathLike[str] | Mapping[str, Any], changes: 
         scenario = dataclasses.replace(scenario, assumed=tuple(assumed))
     else:
         raise InputError(f"{shown(source)} is not a scenario. Give a catalogue name, a path or a dictionary.")
-    if not applied:
-        return scenario, changes
-    return scenario, {name: value for name, value in given.items() if name not in applied}
+    return scenario, applied
 
 
 def find(source: str | PathLike[str], folder: Path) -> Path:

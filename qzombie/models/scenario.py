@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class Scenario:
         assumed: Which of `end` and `step` nobody has given, as after reading an SBML file. Such an `end` is
             never solved to, and such a `step` is a hundredth of the end.
         driving_rates: The compartments that `analyze` takes for rates that change in time, not for people.
+        files: Those that it was read from, with its bases, series and matrices.
 
     Examples:
         >>> import qzombie
@@ -96,6 +98,7 @@ class Scenario:
     columns: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     driving_rates: tuple[str, ...] = ()
+    files: tuple[Path, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -217,7 +220,7 @@ class Scenario:
         return {**dict(zip(self.names, self.initial, strict=True)), **self.initial_expressions}
 
     def model_before_phases(self) -> Model:
-        """That of the row at t = 0. A phase at 0 comes after it, unless the initial values follow that phase."""
+        """That of the row at t = 0. A phase at 0 comes after it, unless the initial values follow it."""
         if self.phases and self.phases[0].start == 0 and self.initial_expressions:
             with suppress(InputError):
                 if initial_fields(self.model, self._given_initial(), ())["initial"] == self.initial:

@@ -7,6 +7,7 @@ from qzombie.analysis import Sensitivity
 from qzombie.common.errors import require_kind
 from qzombie.common.files import FORMAT, to_json
 from qzombie.control import Plan
+from qzombie.models.scenario import Scenario
 from qzombie.report.plan_report import plan_page, write_plan_tables
 from qzombie.report.sensitivity_report import sensitivity_page, write_sensitivity_tables
 from qzombie.runs.outputs import OutputFolder
@@ -16,14 +17,19 @@ _FILES = {
     Sensitivity: ("sensitivity.json", "samples.csv", "band.csv"),
     Plan: ("control.json", "controlled.toml", "plan.csv"),
 }
+_OVERWRITE = "--overwrite (in Python, overwrite=True) to replace it"
 
 
-def require_free_folder(kind: type, out: Path, overwrite: bool, with_page: bool) -> OutputFolder:
-    """Refuses a folder that is in use, which a command asks before its work."""
-    folder = OutputFolder(out)
-    folder.require_free([*_FILES[kind], *["report.html"] * with_page])
-    if not overwrite:
-        folder.refuse_overwrite("--overwrite (in Python, overwrite=True) to replace it")
+def _names(kind: type, with_page: bool) -> list[str]:
+    return [*_FILES[kind], *["report.html"] * with_page]
+
+
+def require_free_folder(
+    kind: type, scenario: Scenario, out: Path, overwrite: bool, with_page: bool
+) -> OutputFolder:
+    """Refuses a folder that is in use or cannot be written, which a command asks before its work."""
+    folder = OutputFolder(out, scenario.files)
+    folder.require_ready(_names(kind, with_page), overwrite, _OVERWRITE)
     return folder
 
 
@@ -35,7 +41,8 @@ def save(
     Args:
         result: What `qzombie.sensitivity` or `qzombie.optimal_control` returned.
         out: The folder, which is created if need be.
-        overwrite: Replace an earlier result there. Your own files are never replaced.
+        overwrite: Replace an earlier result there. Your own files, and those that the scenario was
+            read from, are never replaced.
         report: False skips report.html and its figures.
 
     Returns:
@@ -52,13 +59,12 @@ def save(
         'report.html'
     """
     require_kind("result", result, Sensitivity, Plan)
-    folder = require_free_folder(type(result), Path(out), overwrite, report)
+    folder = require_free_folder(type(result), result.scenario, Path(out), overwrite, report)
     # Drawn first, so that a failure leaves an earlier result as it is.
     page = None
     if report:
         page = plan_page(result) if isinstance(result, Plan) else sensitivity_page(result)
-    with folder.claimed():
-        folder.remove(folder.results())
+    with folder.emptied(_names(type(result), report), overwrite, _OVERWRITE):
         folder.write_text(
             _FILES[type(result)][0], to_json({"format": FORMAT} | result.to_dict(), indent=1) + "\n"
         )

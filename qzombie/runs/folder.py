@@ -64,7 +64,7 @@ def trajectory_lines(solutions: Sequence[Solution], scenario: Scenario) -> Itera
 
 class RunFolder(OutputFolder):
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        super().__init__(path)
+        super().__init__(path, scenario.files)
         self.scenario = scenario
         self.jobs = path / "jobs"
         self._checkpoints = path / "checkpoints"

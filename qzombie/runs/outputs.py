@@ -17,39 +17,63 @@ from filelock import FileLock, Timeout
 import qzombie
 from qzombie.common.errors import InputError
 from qzombie.common.files import FORMAT, free_path, read_stored, replacing, write_json
+from qzombie.models.scenario import Scenario
 from qzombie.runs.recognition import RESULT_NAMES, is_bookkeeping, is_result
 
 logger = logging.getLogger(__name__)
 
 RESULTS = Path("results")
-_RECORD = ".qzombie.json"
+_RECORD, _LOCK = ".qzombie.json", ".qzombie.lock"
+_LOCK_SECONDS = 1
+_OVERWRITE = "--overwrite to replace it"
+# In bytes, on the usual file systems.
+_LONGEST_NAME = 255
 _LIBRARIES = ("numpy", "scipy", "numba", "nlopt", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "pennylane")
 
 
-def default_folder(name: str, latest: bool = False) -> Path:
-    """results/NAME, or results/NAME-2 and so on if that is taken; with `latest`, the last that is."""
+def default_folder(name: str, latest: bool = False, unused: bool = False) -> Path:
+    """results/NAME, or results/NAME-2 and so on if that is taken; with `latest`, the last that is.
+
+    A folder is taken if it holds a result; with `unused`, if it exists at all.
+    """
     stem = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:80] or "run"
     previous = RESULTS / stem
     for number in count(1):
         path = RESULTS / (stem if number == 1 else f"{stem}-{number}")
-        if not any((path / result).exists() for result in RESULT_NAMES):
+        if not (os.path.lexists(path) if unused else any((path / each).exists() for each in RESULT_NAMES)):
             break
         previous = path
     return previous if latest else path
 
 
+def inputs_of(scenario: Scenario) -> list[Path]:
+    """Its files, with any ansatz file or earlier run that its settings name."""
+    named = (scenario.solver.get(setting) for setting in ("ansatz", "from_"))
+    return [
+        *scenario.files,
+        *(Path(each) for each in named if isinstance(each, str) and os.path.exists(each)),
+    ]
+
+
 class OutputFolder:
     """The folder's record holds the SHA-256 of each result written, so one that was edited is the user's.
 
-    Names are relative to the folder, with / between their parts.
+    So is one that is among the `inputs` of the work at hand, or in a folder that is. Names are relative to the
+    folder, with / between their parts.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
         self.path = path
+        self._inputs = {each.resolve() for each in inputs}
+
+    def _is_input(self, name: str) -> bool:
+        return bool(self._inputs) and not self._inputs.isdisjoint(
+            ((self.path / name).resolve(), self.path.resolve())
+        )
 
     def owns(self, name: str) -> bool:
         path = self.path / name
-        if path.is_symlink() or not path.is_file():
+        if path.is_symlink() or not path.is_file() or self._is_input(name):
             return False
         if is_bookkeeping(self.path, name):
             return True
@@ -73,12 +97,44 @@ class OutputFolder:
             first_part = name.partition("/")[0]
             place = name if (self.path / first_part).is_dir() else first_part
             if self._is_foreign(place):
+                why = "qzombie did not write it, or it has been edited since"
+                if self._is_input(place):
+                    why = "it is an input of this very command"
                 raise InputError(
-                    f"{self.path / place} is in the way: qzombie did not write it, or it has been edited "
-                    "since, so it is never replaced. Move it, or choose another --out."
+                    f"{self.path / place} is in the way: {why}, so it is never replaced. Move it, or choose "
+                    "another --out."
                 )
 
-    def refuse_overwrite(self, remedies: str = "--overwrite to replace it") -> None:
+    def require_ready(self, names: Iterable[str], overwrite: bool, remedies: str = _OVERWRITE) -> None:
+        """Refuse a folder that could not take these results, without creating it."""
+        existing = next(each for each in (self.path, *self.path.absolute().parents) if os.path.lexists(each))
+        if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+            why = "cannot be written to" if existing.is_dir() else "is no folder"
+            raise InputError(
+                f"--out {self.path}: cannot write there, as {existing} {why}. Choose another folder."
+            )
+        if any(len(os.fsencode(part)) > _LONGEST_NAME for part in self.path.parts):
+            raise InputError(
+                f"--out {self.path}: cannot write there, as the name is too long. Choose another."
+            )
+        self.require_free(names)
+        if not overwrite:
+            self.refuse_overwrite(remedies)
+        if (self.path / _LOCK).exists():
+            with self.claimed():  # It refuses a folder that another run is writing to.
+                pass
+
+    @contextmanager
+    def emptied(self, names: Iterable[str], overwrite: bool, remedies: str = _OVERWRITE) -> Iterator[None]:
+        """Claim the folder and remove its results. It is checked again, since the work may have taken hours."""
+        with self.claimed():
+            self.require_free(names)
+            if not overwrite:
+                self.refuse_overwrite(remedies)
+            self.remove(self.results())
+            yield
+
+    def refuse_overwrite(self, remedies: str = _OVERWRITE) -> None:
         found = self.results()
         if found:
             raise InputError(
@@ -148,10 +204,10 @@ class OutputFolder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Create the folder, and keep other runs out of it meanwhile."""
-        lock = FileLock(self.path / ".qzombie.lock")
+        lock = FileLock(self.path / _LOCK)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=1)
+            lock.acquire(timeout=_LOCK_SECONDS)
         except Timeout:
             raise InputError(
                 f"another run is writing to {self.path}. Wait for it, or choose another --out."

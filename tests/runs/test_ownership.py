@@ -1,10 +1,14 @@
 """No command deletes or replaces a file that it cannot show to be its own."""
 
+import json
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import qzombie
+from qzombie.runs.outputs import OutputFolder
 from tests.support.helpers import RELEASES, manifest
 
 RUN = "run sizr --backend native --optimizer gauss-newton --order 0.9 --end 0.2 --tol 1e-3"
@@ -164,3 +168,115 @@ def test_a_plot_replaces_only_a_plot(cli, name):
     assert cli(line).status == cli(line).status == 0
     (kept,) = Path("o").glob("f-earlier-*")
     assert kept.read_bytes() == unmarked != Path("o", name).read_bytes()
+
+
+QUICK = "--no-report --out o --overwrite"
+PEAK = "--of peak(I) --to beta"
+
+
+@pytest.mark.parametrize(
+    ("first", "kept", "second"),
+    [
+        ("control", "controlled.toml", f"sensitivity o/controlled.toml {PEAK}"),
+        ("control", "controlled.toml", "run o/controlled.toml --method adaptive"),
+        ("control", "controlled.toml", f"sensitivity based.toml {PEAK}"),
+        ("control", "controlled.toml", f"sensitivity link.toml {PEAK}"),
+        ("control", "controlled.toml", "sweep of_plan.toml --workers 1"),
+        (
+            "control",
+            "controlled.toml",
+            "fit o/controlled.toml boarding-school --observe I=in_bed --free beta",
+        ),
+        ("control", "plan.csv", "run reading.toml --method adaptive"),
+        (
+            "fit",
+            "fitted.toml",
+            "control o/fitted.toml --choose gamma=0.4:1 --minimize I --knots 3 --starts 1",
+        ),
+        ("fit", "fitted.toml", "run ./o/../o/fitted.toml --method adaptive"),
+        (
+            "adaptive",
+            "trajectory.csv",
+            "fit sir-boarding-school o/trajectory.csv --observe I=I --free beta --starts 1",
+        ),
+    ],
+)
+@pytest.mark.xdist_group("control")
+def test_overwrite_keeps_the_commands_own_input(cli, first, kept, second):
+    commands = COMMANDS | {"adaptive": "run sir-boarding-school --method adaptive"}
+    assert cli(f"{commands[first]} {QUICK}").status == 0
+    Path("based.toml").write_text('base = "o/controlled.toml"')
+    Path("link.toml").symlink_to("o/controlled.toml")
+    Path("of_plan.toml").write_text("scenario = 'based.toml'\n[grid]\nmethod = ['adaptive']")
+    Path("reading.toml").write_text('base = "szr"\n[series.u]\nfile = "o/plan.csv"\ncolumn = "gamma"')
+    before, earlier = Path("o", kept).read_bytes(), contents("o").keys()
+    done = cli(f"{second} {QUICK}")
+    assert done.status == 0, done.err
+    assert Path("o", kept).read_bytes() == before and earlier & contents("o").keys() == {Path("o", kept)}
+
+
+def test_a_result_is_not_written_over_its_own_input(cli):
+    assert cli(f"{FIT} {QUICK}").status == 0
+    before = contents("o")
+    done = cli(f"{FIT.replace('sir-boarding-school', 'o/fitted.toml')} {QUICK}")
+    assert done.status == 2 and "fitted.toml is in the way: it is an input" in done.err
+    assert contents("o") == before
+
+
+def test_saving_from_python_keeps_the_input_too(cli):
+    assert cli(f"{FIT} {QUICK}").status == 0
+    qzombie.report.save(qzombie.sensitivity("o/fitted.toml", "R0"), "o", overwrite=True, report=False)
+    assert {path.name for path in contents("o")} == {"fitted.toml", "sensitivity.json"}
+
+
+# For each command that saves only at its end: the function that does the work, and its first file.
+LATE = {
+    "sensitivity sirs --of R0": ("sensitivity.sensitivity", "sensitivity.json"),
+    COMMANDS["control"]: ("control.optimal_control", "control.json"),
+    FIT: ("fit.fit", "fit.json"),
+    "diagnose sirs --backend native --points 3 --qubits 2 --depths 1 --samples 16": (
+        "diagnose.diagnose",
+        "diagnosis.json",
+    ),
+}
+
+
+@pytest.mark.parametrize("line", LATE, ids=lambda line: line.split()[0])
+@pytest.mark.parametrize(
+    "out", ["study.toml", "study.toml/o", "dangling", "x" * 300, "busy"], ids=lambda out: out[:12]
+)
+def test_an_unusable_folder_is_refused_before_the_work(cli, monkeypatch, line, out):
+    monkeypatch.setattr(f"qzombie.cli.{LATE[line][0]}", lambda *_, **__: pytest.fail("the work began"))
+    Path("dangling").symlink_to("nowhere/o")
+    monkeypatch.setattr("qzombie.runs.outputs._LOCK_SECONDS", 0.01)
+    with OutputFolder(Path("busy")).claimed():
+        done = cli(f"{line} --out {out}")
+    assert done.status == 2 and "hoose another" in done.err
+
+
+@pytest.mark.parametrize("line", LATE, ids=lambda line: line.split()[0])
+@pytest.mark.parametrize("spoil", ["a result", "a file of the user's", "no folder", "all folders"])
+@pytest.mark.xdist_group("control")
+def test_a_folder_that_is_taken_during_the_work_costs_no_result(cli, monkeypatch, line, spoil):
+    place, first_file = LATE[line]
+    module, function = place.split(".")
+    work = getattr(import_module(f"qzombie.cli.{module}"), function)
+
+    def work_and_spoil(*arguments, **options):
+        if spoil == "a result":
+            assert cli("run sirs --method adaptive --no-report --out o").status == 0
+        elif spoil == "a file of the user's":
+            plant(first_file)
+        else:
+            for name in ("o", "results")[: 1 + (spoil == "all folders")]:
+                Path(name).write_text("in the way")
+        return work(*arguments, **options)
+
+    monkeypatch.setattr(f"qzombie.cli.{place}", work_and_spoil)
+    done = cli(f"{line} --no-report --out o")
+    assert done.status == 2
+    if spoil == "all folders":
+        assert json.loads(done.out) and "printed instead" in done.err
+    else:
+        assert json.loads(Path("results/o", first_file).read_text()) and "results/o" in done.err
+        assert spoil != "a result" or Path("o/trajectory.csv").exists()

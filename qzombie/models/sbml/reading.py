@@ -160,7 +160,7 @@ class _Reader:
             initial_values[name] = product_of([concentration, compartment if is_amount else 1.0])
 
     def _is_a_point(self, sbml_id: str) -> bool:
-        """A compartment of no dimensions has no size, and so no concentrations, unless Level 3 gives it one."""
+        """One of no dimensions has no size, and so no concentrations, unless Level 3 gives it one."""
         model, compartment = self.model, self.model.getCompartment(sbml_id)
         has_size = compartment.isSetSize() or model.getInitialAssignment(sbml_id) or model.getRule(sbml_id)
         return compartment.getSpatialDimensionsAsDouble() == 0 and not (model.getLevel() > 2 and has_size)

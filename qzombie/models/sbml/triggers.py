@@ -72,7 +72,7 @@ class Span(NamedTuple):
     holds_at_end: bool = False
 
     def lasts_for(self, delay: float) -> bool:
-        """Whether the trigger still holds so long after it turned true, as t >= 1 does at 1 and t > 1 after."""
+        """Whether it still holds so long after it turned true. t > 1 does that just after 1."""
         if is_same_time(self.start + delay, self.end):
             return self.holds_at_start and self.holds_at_end
         return self.start + delay < self.end

@@ -214,7 +214,8 @@ def test_a_function_that_is_annotated_with_its_name_keeps_its_body():
 
 
 DRAWING = (
-    '<{0}:listOfLayouts><{0}:layout {0}:id="1 é"><{0}:unknown/>\n<{0}:dimensions {0}:width="wide"/></{0}:layout>'
+    '<{0}:listOfLayouts><{0}:layout {0}:id="1 é"><{0}:unknown/>\n'
+    '<{0}:dimensions {0}:width="wide"/></{0}:layout>'
     "</{0}:listOfLayouts><{0}:empty/>"
 )
 
