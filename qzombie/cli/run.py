@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qzombie.cli import spending
-from qzombie.cli.arguments import given_settings, scenario_from, worker_count
+from qzombie.cli.arguments import scenario_from, worker_count
 from qzombie.cli.terminal import note, print_table, progress_bars, say
 from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
@@ -37,7 +37,7 @@ def execute(args: Namespace) -> int:
     # Everything that can be refused is refused before the folder is touched.
     for order in scenario.orders:
         checked_problem(scenario, order)
-    unread = scenario.settings.unread(given_settings(args))
+    unread = scenario.unread_settings()
     for text in without_effect({flag_of(name): part for name, part in unread.items()}):
         note(f"warning: {text}")
     if args.dry_run:
@@ -71,7 +71,7 @@ def _run(folder: RunFolder, workers: int, device: Any, report: bool) -> int:
         write_run_report(folder, scenario, solutions)
     if all(solution.statistics.converged for solution in solutions):
         folder.finish(solutions)
-    said = without_effect(scenario.settings.unread())
+    said = without_effect(scenario.unread_settings())
     peaks = peaks_table(solutions) if solutions and has_strata(scenario.names) else None
     status = _summarize([solution.statistics for solution in solutions], folder.path, said, peaks)
     if device:

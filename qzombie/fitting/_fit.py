@@ -176,7 +176,7 @@ def fit(
         at_order_one = Estimator(Observer(scenario.replace(order=1), expressions), others, observations)
     region, comparison = best_fit(estimator, at_order_one, chosen_loss, starts, seed)
 
-    flag_notes = _unused_flag_notes(flags)
+    flag_notes = _unused_flag_notes(scenario, flags)
     for text in flag_notes:
         # The level passes over the decorator, to the caller's line.
         warnings.warn(text, stacklevel=3)
@@ -184,9 +184,11 @@ def fit(
     return Fit(scenario, estimator, region, series, held_out_observations(pairs, series), notes, comparison)
 
 
-def _unused_flag_notes(flags: Mapping[str, Any]) -> list[str]:
+def _unused_flag_notes(scenario: Scenario, flags: Mapping[str, Any]) -> list[str]:
     own_solver = "which uses the adaptive solver. It only passes into the fitted scenario."
-    reasons = dict.fromkeys(solver_flags(flags), own_solver)
+    reasons = dict.fromkeys(
+        [*solver_flags(flags), *sorted(scenario.settings.negative_control_settings())], own_solver
+    )
     if flags.get("end") is not None:
         reasons["end"] = "which ends with the data. Use --until or --forecast."
     return [f"{name} has no effect on the fit, {reason}" for name, reason in reasons.items()]

@@ -280,7 +280,8 @@ def _build_scenario(tables: Mapping[str, Any]) -> Scenario:
     for section in ("derivative", "solver"):
         with located(f"[{section}]"):
             scenario = scenario.replace(**tables.get(section, {}))
-    return scenario
+    # A file's scheme says what suits its model, as for a stiff one, under whichever method takes a scheme.
+    return dataclasses.replace(scenario, _superseded=frozenset(["scheme"]))
 
 
 def _rate_text(rate: object) -> str:

@@ -99,6 +99,8 @@ class Scenario:
     assumed: tuple[str, ...] = ()
     driving_rates: tuple[str, ...] = ()
     files: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+    # The solver's settings that are older than the choice of its method, and so were meant for another.
+    _superseded: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("end", "step"):
@@ -124,6 +126,14 @@ class Scenario:
     @property
     def settings(self) -> Settings:
         return Settings(**self.solver)
+
+    def unread_settings(self) -> dict[str, str]:
+        """Those that do nothing, each with the part that ignores it, however they arrived.
+
+        Choosing a method passes over the earlier settings in silence, but never over a negative control.
+        """
+        settings = self.settings
+        return settings.unread((self.solver.keys() - self._superseded) | settings.negative_control_settings())
 
     def models(self) -> list[tuple[float, Model]]:
         """The model in force from each time on, starting at 0."""
@@ -186,7 +196,11 @@ class Scenario:
         if set is not None:
             with located("set"):
                 changes |= self._fields_after_setting(values.table(set))
-        solver = {**self.solver, **checked_settings(settings)}
+        given = checked_settings(settings)
+        solver = {**self.solver, **given}
+        changes["_superseded"] = frozenset(self.solver if "method" in given else self._superseded).difference(
+            given
+        )
         changes["solver"] = {name: value for name, value in solver.items() if value is not None}
         return dataclasses.replace(self, **changes)
 

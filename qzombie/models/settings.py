@@ -226,7 +226,7 @@ class Settings:
     def unread(self, given: Iterable[str] = ()) -> dict[str, str]:
         """Settings that do nothing, each with the part that ignores it.
 
-        A scenario may hold settings for another method, so those count only if they are `given` for this run.
+        Those of another method count only if they are among the `given`.
         """
         used, found = self.used(), {}
         if self.chosen_method.uses_circuits:
@@ -251,12 +251,22 @@ class Settings:
             if name not in own and getattr(self, name) != getattr(Settings, name)
         }
 
+    def _negative_controls(self, chosen: Mapping[str, Any]) -> dict[str, str]:
+        backend = backend_name(chosen.get("backend"))
+        parts = {
+            "backend": backend and backend.kind,
+            "optimizer": OPTIMIZERS.get(chosen.get("optimizer")),
+            "ansatz": ANSATZES.get(chosen.get("ansatz")),
+        }
+        return {name: part.negative_control for name, part in parts.items() if part and part.negative_control}
+
     def negative_controls(self) -> list[str]:
         """How the chosen parts are broken on purpose, if any is."""
-        used = self.used()
-        backend, optimizer = backend_name(used.get("backend")), OPTIMIZERS.get(used.get("optimizer"))
-        parts = (backend and backend.kind, optimizer, ANSATZES.get(used.get("ansatz")))
-        return [part.negative_control for part in parts if part and part.negative_control]
+        return list(self._negative_controls(self.used()).values())
+
+    def negative_control_settings(self) -> set[str]:
+        """Those that name a part which is broken on purpose, even if the method does not read them."""
+        return set(self._negative_controls(vars(self)))
 
     def for_backend(self) -> dict[str, Any]:
         """The settings that the named backend is built with."""

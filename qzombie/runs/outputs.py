@@ -51,15 +51,15 @@ def inputs_of(scenario: Scenario) -> list[Path]:
     named = (scenario.solver.get(setting) for setting in ("ansatz", "from_"))
     return [
         *scenario.files,
-        *(Path(each) for each in named if isinstance(each, str) and os.path.exists(each)),
+        *(Path(each) for each in named if isinstance(each, str) and os.path.lexists(each)),
     ]
 
 
 class OutputFolder:
     """The folder's record holds the SHA-256 of each result written, so one that was edited is the user's.
 
-    So is one that is among the `inputs` of the work at hand, or in a folder that is. Names are relative to the
-    folder, with / between their parts.
+    So is one that is among the `inputs` of the work at hand, or in a folder that is. Names are relative to
+    the folder, with / between their parts.
     """
 
     def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -126,7 +126,7 @@ class OutputFolder:
 
     @contextmanager
     def emptied(self, names: Iterable[str], overwrite: bool, remedies: str = _OVERWRITE) -> Iterator[None]:
-        """Claim the folder and remove its results. It is checked again, since the work may have taken hours."""
+        """Claim the folder and remove its results. It is checked again, as the work may be long."""
         with self.claimed():
             self.require_free(names)
             if not overwrite:

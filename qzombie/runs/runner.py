@@ -80,13 +80,12 @@ def _shares_calls(settings: Settings) -> bool:
 
 
 def _solve_in_worker(scenario: Scenario, checkpoints: dict[int, OrderCheckpoint]) -> dict[int, Solution]:
-    def solve(index: int, backend: Any) -> Solution:
-        return _solve(
-            scenario.replace(backend=backend), index, checkpoints[index], partial(_shares.__setitem__, index)
-        )
+    def solve(index: int, backend: Any = None) -> Solution:
+        on_backend = scenario.replace(backend=backend) if backend is not None else scenario
+        return _solve(on_backend, index, checkpoints[index], partial(_shares.__setitem__, index))
 
     if len(checkpoints) == 1:
-        return {index: solve(index, scenario.settings.backend) for index in checkpoints}
+        return {index: solve(index) for index in checkpoints}
     from qzombie.backends import get_backend
     from qzombie.backends.lockstep import in_lockstep
 

@@ -145,7 +145,7 @@ def solve(
     keywords = dict(locals())
     own = ("scenario", "check", "progress", "callback", "flags")
     given = {name: value for name, value in keywords.items() if name not in own and value is not _KEEP}
-    scenario = _for_solving(scenario, given | flags)
+    scenario = with_flags(scenario, given | flags)
     require_one_order(scenario, order, "Give one, or call solve_orders.")
     return _raising(scenario, scenario.orders[:1], check, progress, callback)[0]
 
@@ -173,7 +173,7 @@ def solve_orders(
         >>> [each.order for each in qzombie.solve_orders("sirs", method="adaptive", order=[1, 0.9])]
         [1.0, 0.9]
     """
-    scenario = _for_solving(scenario, flags)
+    scenario = with_flags(scenario, flags)
     return _raising(scenario, scenario.orders, check, None, callback)
 
 
@@ -200,14 +200,6 @@ def with_model_flags(scenario: Source, flags: dict[str, Any]) -> Scenario:
 
 def solver_flags(flags: Mapping[str, Any]) -> list[str]:
     return [name for name in SETTINGS if flags.get(name) is not None]
-
-
-def _for_solving(scenario: Source, flags: dict[str, Any]) -> Scenario:
-    changed = with_flags(scenario, flags)
-    unread, in_every_result = changed.settings.unread(solver_flags(flags)), changed.settings.unread()
-    for text in without_effect({name: part for name, part in unread.items() if name not in in_every_result}):
-        warnings.warn(text, stacklevel=3)
-    return changed
 
 
 def _raising(
@@ -255,6 +247,11 @@ def attempt(
     status, seconds = run_method(problem, settings, record)
     checked = check_against_references(problem, settings, record) if check else Check({}, {}, [])
     doubt = record.doubt() if record.doubt and checked.errors.get("error") is None else None
+    # A variational run has noted those that its own parts ignore.
+    of_own_parts = settings.unread()
+    of_other_methods = {
+        name: part for name, part in scenario.unread_settings().items() if name not in of_own_parts
+    }
     statistics = Statistics(
         order=scenario.order_value(order),
         method=settings.method,
@@ -264,6 +261,7 @@ def attempt(
         adaptive=record.adaptive,
         hybrid=record.hybrid,
         warnings=(
+            *(RunWarning(Concern.OTHER, text) for text in without_effect(of_other_methods)),
             *map(RunWarning.from_text, [*record.notes, *filter(None, [doubt])]),
             *model_warnings(scenario, problem, record),
             *checked.warnings,

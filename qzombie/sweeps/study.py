@@ -68,12 +68,11 @@ class Study:
     cases: tuple[Case, ...]
 
     def notes(self) -> list[str]:
-        """A sentence on each given setting that some cases do not read, with their number."""
-        given = [name for name in SETTINGS if name in self.settings or name in self.axes]
+        """A sentence on each setting that some cases do not read, with their number."""
         counts = Counter[str]()
         for case in self.cases:
             if case.scenario:
-                counts.update(without_effect(case.scenario.settings.unread(given)))
+                counts.update(without_effect(case.scenario.unread_settings()))
         return [f"In {count} of {len(self.cases)} cases, {text}" for text, count in counts.items()]
 
 

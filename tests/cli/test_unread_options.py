@@ -88,6 +88,8 @@ def test_fit_and_the_analyses_always_use_the_adaptive_solver():
         )
     assert [text.split()[0] for text in found.warnings] == ["method", "shots", "end"]
     assert found.warnings == [str(each.message) for each in caught]
+    broken = qzombie.load("zqr-no-humans").replace(backend="dice")
+    assert unheeded(qzombie.fit, broken, HALVING, observe={"Q": "held"}, free="omega") == ["backend"]
     assert unheeded(qzombie.analyze, "sirs", backend="aer") == ["backend"]
     assert unheeded(final_state, "sirs", method="vqa", end=1) == ["method"]
     assert unheeded(report.side_by_side, "sirs", tol=0.1, end=1) == ["tol"]
@@ -98,3 +100,39 @@ def test_the_fit_command_says_that_the_data_set_the_end(cli):
     line = "fit zqr-no-humans d.csv --observe Q=held --free omega --no-report --seed 1"
     assert "end has no effect on the fit" in cli(f"{line} --end 9").err
     assert "no effect" not in cli(line).err
+
+
+AGES = qzombie.load("seir-ages").replace(end=2, step=1)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flags", "named"),
+    [
+        (AGES.replace(cost="overlaps", backend="dice"), {}, ["cost", "backend"]),
+        (AGES.replace(cost="trajectory").replace(order=0.9), {}, ["cost"]),
+        (AGES.replace(scheme="l1"), {}, ["scheme"]),
+        (AGES.replace(method="euler", tol=1e-3), {}, ["tol"]),
+        ({"base": "seir-ages", "solver": {"shots": 100, "end": 2}}, {}, ["shots"]),
+        (AGES.replace(optimizer="frozen").to_dict(), {}, ["optimizer"]),
+        (SHORT.replace(hbar=-0.5), {}, ["hbar"]),
+        # A method that is chosen afterwards passes over the earlier settings, but not over a control.
+        (SHORT, {"method": "adaptive"}, []),
+        (SHORT.replace(method="adaptive"), {}, []),
+        (SHORT.replace(backend="dice"), {"method": "adaptive"}, ["backend"]),
+        (SHORT.replace(ansatz="product").replace(method="implicit"), {}, ["ansatz"]),
+        (SHORT.replace(method="adaptive").replace(backend="native"), {}, ["backend"]),
+        (AGES.replace(backend="dice"), {"backend": None}, []),
+        ({"base": "sizr", "solver": {"method": "adaptive", "end": 1}}, {}, []),
+    ],
+)
+def test_a_setting_is_named_however_it_arrived(scenario, flags, named):
+    assert sorted(unheeded(qzombie.solve, scenario, **flags)) == sorted(named)
+
+
+def test_a_control_that_ran_classically_says_so_in_its_folder_and_in_a_sweep(cli):
+    Path("m.toml").write_text(AGES.replace(backend="dice").to_toml())
+    assert cli("run m.toml --out o").err.count("backend has no effect with method adaptive") == 1
+    assert manifest("o")["runs"][0]["warnings"] == ["backend has no effect with method adaptive."]
+    assert "backend has no effect" in Path("o/report.html").read_text()
+    Path("s.toml").write_text('scenario = "m.toml"\n[grid]\nseed = [1]')
+    assert "backend has no effect with method adaptive" in cli("sweep s.toml --workers 1 --no-report").err

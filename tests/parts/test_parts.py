@@ -157,5 +157,6 @@ def test_statistics_survive_their_dictionary(method):
         "sizr", method=method, order=0.9, end=0.2, backend="native", optimizer="gauss-newton"
     )
     assert type(solution.stats) is dict and Statistics.from_dict(solution.stats).to_dict() == solution.stats
-    assert [warning.concern for warning in solution.statistics.warnings] == [Concern.LARGE_JUMP]
+    unread = [Concern.OTHER] * (0 if method == "vqa" else 2)
+    assert [warning.concern for warning in solution.statistics.warnings] == [*unread, Concern.LARGE_JUMP]
     assert np.all([type(warning) is str for warning in solution.stats["warnings"]])
