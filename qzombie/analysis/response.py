@@ -18,6 +18,8 @@ from qzombie.solving.solve import Source, attempt, require_one_order, with_model
 TOTAL = "total"
 # For a number that is reported by itself, and not as a point of a curve.
 _TIGHT_TOLERANCE = 1e-9
+# As a share of the step: past what counts as the same time.
+_JUST_AFTER = 2e-8
 
 
 def value_of(scenario: Scenario, name: str) -> float:
@@ -133,7 +135,8 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
 
     with located("share"):
         share = values.between(share, 1e-9, 1)
-    solution = simulate(with_model_flags(scenario, flags), _TIGHT_TOLERANCE)
+    changed = with_model_flags(scenario, flags)
+    solution = simulate(changed, _TIGHT_TOLERANCE)
     if compartment in solution.derived:
         raise InputError(f"{compartment} is a parameter, not a compartment. Choose a compartment.")
     curve = solution[compartment]
@@ -142,9 +145,15 @@ def time_to_fall(scenario: Source, compartment: str, share: float = 0.95, **flag
             f"{compartment} starts at {curve[0]:g}, so it cannot fall by a share. Choose another."
         )
     level = (1 - share) * curve[0]
-    below = np.flatnonzero(curve <= level)
+    # Just after each event too, since the compartment may have recovered by the next output time.
+    events = np.array([t for event in changed.events for t in event.times(changed.end)])
+    times = np.union1d(solution.t, np.clip([events, events + _JUST_AFTER * changed.step], 0, changed.end))
+
+    def excess(t: Any) -> Any:
+        return total_of(solution.names, solution(t), compartment) - level
+
+    below = np.flatnonzero(excess(times) <= 0)
     if not below.size:
         return None
-    # The output times bracket the crossing, and the solver's interpolant gives it between them.
-    bracket = solution.t[below[0] - 1 : below[0] + 1]
-    return float(brentq(lambda t: total_of(solution.names, solution(t), compartment) - level, *bracket))
+    # Those times bracket the crossing, and the solver's interpolant gives it between them.
+    return float(brentq(excess, *times[below[0] - 1 : below[0] + 1]))

@@ -86,3 +86,9 @@ def test_a_fitted_curve_has_its_peak_in_a_short_phase(tables):
     assert found.derived["peak height of k*x"]["estimate"] == pytest.approx(
         18 * math.exp(-3.301 / 4), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("at", [0, 1, 1.3])
+def test_a_fall_is_seen_even_if_it_is_over_by_the_next_row(at):
+    tables = scenario("20*(1 - x)", 1, 3, 1, events=[{"at": at, "x": "x/10"}])
+    assert qzombie.analysis.time_to_fall(tables, "x", share=0.5) == pytest.approx(at, abs=1e-9)
