@@ -57,7 +57,7 @@ def test_a_threshold_is_crossed_in_few_steps(method, tables, exact):
     size=st.integers(-12, 12),
     ratio=st.sampled_from([0, 1, 1e3, 1e6]),
     sign=st.sampled_from([1, -1]),
-    z=st.sampled_from([0, 1e-9, 1]),
+    z=st.sampled_from([0, 1e-60, 1e-9, 1]),
     crossing=st.integers(1, 449).map(lambda k: k / 100 + 0.003),
     is_strict=st.booleans(),
     operator=st.sampled_from(["ordinary", *FORMS]),
@@ -146,6 +146,23 @@ def test_a_condition_that_undoes_itself_is_named_at_any_size(start, operator, or
     with pytest.raises(SolverError, match=r"condition on x undoes itself.*tanh") as caught:
         solved(scenario(f"if(x < {start} + 1, 1, -1)", x=start), operator=operator, order=order)
     assert caught.value.solution.stats["steps"] < 500
+
+
+@pytest.mark.parametrize("order", [0.6, 0.9])
+@pytest.mark.parametrize("seed", range(6))
+def test_under_memory_a_lockdown_undoes_itself_only_if_it_is_set_off_by_what_it_slows(order, seed):
+    """S answers a change of its rate like t^q, and so turns back. R answers like t^2q, and goes on."""
+    size, share = 10 ** np.random.default_rng(seed).uniform((0, -2.5), (9, -1))
+
+    def run(condition):
+        flows = {"S -> I": f"if({condition}, 0.3, 0.6)*S*I/{size}", "I -> R": "I/10", "-> days": condition}
+        initial = {"S": 0.999 * size, "I": size / 1000, "R": 0, "days": 0}
+        tables = {"initial": initial, "flows": flows, "time": {"end": 200, "step": 4}}
+        return qzombie.solve(tables, method="adaptive", operator="caputo", order=order)
+
+    assert run(f"R > {share * size}")["days"][-1] > 0
+    with pytest.raises(SolverError, match="condition on S undoes itself"):
+        run(f"S < {(1 - share) * size}")
 
 
 @pytest.mark.parametrize("start", [0, 1e6])

@@ -68,8 +68,10 @@ _STRETCH_TO_END = 1.05
 _TIME_ROUNDING = 1e-15
 # After a stretch's first step, the tolerance is never relaxed beyond this.
 _LOOSEST_TOL = 1e-2
+# A compartment that one step takes to so many times its peak was as good as empty.
+_AS_GOOD_AS_EMPTY = 1e3
 # A switch on the state is located to this share of its step, or else to so many of the shortest steps.
-_SWITCH_PRECISION, _SHORTEST_BRACKET = 1e-13, 1e6
+_SWITCH_PRECISION, _SHORTEST_BRACKET = 1e-13, 1e20
 # Below this z, a cubic gives exp(−z) to rounding, and sooner.
 _SMALL_Z = 1e-4
 
@@ -138,6 +140,7 @@ def _estimate_error(
             size = max(size, abs(x[j, i]))
 
         is_filling = system.initial[i] == 0 and abs(state.x[i]) >= state.peak[i]
+        is_filling |= abs(x[-1, i]) > _AS_GOOD_AS_EMPTY * state.peak[i] > 0
         exponent = 1.0 if is_filling else 1 - system.p[i]
         tol = system.tol / share_of_layer**exponent
         if elapsed > 0:

@@ -158,21 +158,23 @@ class _Pass:
         breakpoints = breakpoint_times(segment.rates, segment.start, segment.end).tolist()
         for start, end in pairwise([segment.start, *breakpoints, segment.end]):
             while start < end:
-                reached, has_switch = self._integrate_stretch(segment.rates, start, end)
+                reached, past_threshold = self._integrate_stretch(segment.rates, start, end)
                 # At the segment's end, the next one reads the conditions afresh.
-                if has_switch and reached < segment.end:
-                    self._switch(reached)
+                if past_threshold is not None and reached < segment.end:
+                    self._switch(reached, past_threshold)
                     self._restart(self.rates, reached)
                 start = reached
 
-    def _switch(self, t: float) -> None:
+    def _switch(self, t: float, past_threshold: Array) -> None:
         """Change the conditions that have crossed. For a > 0 the state then jumps, maybe across others."""
         assert self.held is not None
         x = self.state.x
         before, f = x.copy(), self.rates(t, x)
-        while self.held.switch(t, x, self._memory_errors()) and self.system.a.any():
+        has_switched = self.held.switch(t, past_threshold, self._memory_errors())
+        while has_switched and self.system.a.any():
             self._solve_jump(self.rates, t, f)
             f = self.rates(t, x)
+            has_switched = self.held.switch(t, x, self._memory_errors())
         self.record.pass_jump(t, before, x)
         if self.work:
             self.work.lanes[:] = self.system.registers[:, None]
@@ -208,8 +210,8 @@ class _Pass:
                 return follow_root(find, rates, start + h, history, a + local, x)
         return x
 
-    def _integrate_stretch(self, rates: Rates, start: float, end: float) -> tuple[float, bool]:
-        """Returns the time reached, and whether a condition on the state switches there."""
+    def _integrate_stretch(self, rates: Rates, start: float, end: float) -> tuple[float, Array | None]:
+        """Returns the time reached and, if that is at a threshold, a state that is just past it."""
         times, scalars = self.problem.times, self.state.scalars
         next_output = float(times[np.searchsorted(times, start, side="right")])
         layer = _LAYER * (min(end, next_output) - start)
@@ -221,8 +223,12 @@ class _Pass:
                 self.system, self.state, self.work, start, end, layer, spans, values
             )
             self.accepted.add(count, end - start)
-            if outcome in (collocation.REACHED, collocation.SWITCHED):
-                return float(spans[count - 1, 1]), outcome == collocation.SWITCHED
+            if outcome == collocation.REACHED:
+                return end, None
+            if outcome == collocation.SWITCHED:
+                return float(spans[count - 1, 1]), self._stage_past_threshold(
+                    spans[count - 1, 1], values[count - 1]
+                )
 
             # The steps must be judged by the floors that they were taken with, before one is raised.
             self.accepted.examine()
@@ -235,7 +241,7 @@ class _Pass:
                     # The held rates are undefined past the threshold, so no step can end there.
                     self.state.modes[0] += ahead - x
                     x[:] = ahead
-                    return t, True
+                    return t, ahead
                 if not np.isfinite(self.rates(t, ahead)).all():
                     # The only steps that succeed are too short to change the state.
                     outcome = collocation.STALLED
@@ -250,6 +256,11 @@ class _Pass:
                 ratio = abs(self.state.x[limiting]) / sizes_before[limiting]
                 if 0.5 < ratio < 2:
                     self._raise_floor(limiting)
+
+    def _stage_past_threshold(self, t: float, stages: Array) -> Array:
+        """The last stage, unless rounding has left that short of the threshold, and not an earlier one."""
+        assert self.held is not None
+        return next((x for x in stages[:0:-1] if self.held.has_changed(t, x)), stages[-1]).copy()
 
     def _raise_floor(self, i: int) -> bool:
         """Stop following a compartment down, if it empties in finite time or its rate has become noise.
