@@ -138,7 +138,7 @@ class Stepper:
     def _solve_steps(self, solver: StepSolver) -> Array:
         try:
             return self._solve_block(solver)
-        except SolverError:
+        except (NotConverged, SolverAtFault, NoRoot):
             point = self._ahead[0]
             states = self._cross_threshold(point, solver) if point.rates.structure.switches_on_state else None
             if states is None:
@@ -180,7 +180,7 @@ class Stepper:
                 find, point.rates, point.t, equation.history[0], equation.weight[0], self.scheme.x
             )
         except NoRoot:
-            raise SolverError(
+            raise NoRoot(
                 f"the step at t = {point.t:.6g} has no solution: the rates grow too fast for it. Use a "
                 "smaller --step, or --method adaptive to see whether the model itself blows up there."
             ) from None
