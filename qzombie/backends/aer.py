@@ -20,7 +20,7 @@ from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qzombie.backends.devices import device_noise, fake_device
-from qzombie.backends.machines import as_aer_runs_it, fit_to_machine, noise_of
+from qzombie.backends.machines import as_aer_runs_it, fit_to_machine, noise_of, on_used_qubits
 from qzombie.backends.noise import (
     confusion_matrices,
     fingerprint,
@@ -102,22 +102,11 @@ class AerBackend(SamplingBackend):
     def _make_runnable(
         self, fitted: list[QuantumCircuit], sampled: bool
     ) -> tuple[_Runner, list[QuantumCircuit]]:
-        # A fitted circuit may span a whole chip. It and its noise are cut down to the qubits in use.
-        renumber = {old: new for new, old in enumerate(used_qubits(fitted))}
-        noise, options = noise_of(self.simulator), {}
-        if self.device is not None:
-            gates = {gate.name for circuit in fitted for gate in circuit}
-            options["noise_model"] = device_noise(self.device, renumber, gates)
-        elif noise:
-            fitted = [with_idle_noise(each, noise) for each in fitted]
-            options["noise_model"] = restrict_noise(noise, renumber)
-        circuits = []
-        for each in fitted:
-            runnable = as_aer_runs_it(each, self.simulator, noise)
-            narrow = QuantumCircuit(len(renumber), each.num_clbits)
-            circuits.append(renumber_qubits(runnable, renumber, narrow))
-
-        confusion = self._confusion_matrices(options.get("noise_model"), circuits)
+        own_noise = noise_of(self.simulator)
+        narrow, noise = on_used_qubits(fitted, self.device, own_noise)
+        circuits = [as_aer_runs_it(each, self.simulator, own_noise) for each in narrow]
+        options = {"noise_model": noise} if noise else {}
+        confusion = self._confusion_matrices(noise, circuits)
         if sampled and not confusion and self._method not in _MATRIX_METHODS:
             return _Runner(self.simulator, options), circuits
         saving = [self._with_save_instruction(each) for each in circuits]

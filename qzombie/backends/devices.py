@@ -1,9 +1,11 @@
 """IBM's devices as Qiskit describes them: finding a fake one, fitting a circuit on, and their noise."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 
 from qzombie.circuits.standard import placement, qubit_indices
@@ -66,6 +68,7 @@ def device_noise(device: Any, renumber: Mapping[int, int], gates: Collection[str
     """Gate, relaxation and readout noise on the qubits that `renumber` maps, under their new numbers.
 
     With `gates`, only those get errors. The model of a whole chip would take seconds to build and to load.
+    A delay's noise depends on its length, and so is not here: see `relaxation_in_delays`.
     """
     from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
@@ -79,6 +82,19 @@ def device_noise(device: Any, renumber: Mapping[int, int], gates: Collection[str
     for qubits, error in basic_device_readout_errors(target=part):
         noise.add_readout_error(error, qubits)
     return noise
+
+
+def relaxation_in_delays(device: Any, qubits: Collection[int]) -> Any:
+    """The pass that follows each delay on these physical qubits with their relaxation over its length."""
+    from qiskit_aer.noise.passes import RelaxationNoisePass
+
+    t1s, t2s = [math.inf] * device.num_qubits, [math.inf] * device.num_qubits
+    for qubit in qubits:
+        known = device.target.qubit_properties[qubit]
+        t1s[qubit] = known.t1 or math.inf
+        # A calibration may report a T2 above the physical limit.
+        t2s[qubit] = min(known.t2 or math.inf, 2 * t1s[qubit])
+    return RelaxationNoisePass(t1s, t2s, device.dt, op_types=Delay)
 
 
 def _restrict_target(whole: Target, renumber: Mapping[int, int], gates: Collection[str] | None) -> Target:

@@ -11,10 +11,10 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from qzombie.backends.devices import fit_together
-from qzombie.backends.noise import fit_to_noise
+from qzombie.backends.devices import device_noise, fit_together, relaxation_in_delays
+from qzombie.backends.noise import fit_to_noise, idle_noise, restrict_noise, with_idle_noise
 from qzombie.circuits.lowering import in_plain_gates
-from qzombie.circuits.standard import qubit_indices, single_gate_circuit, standard_gates
+from qzombie.circuits.standard import qubit_indices, renumber_qubits, single_gate_circuit, standard_gates, used_qubits
 
 # Aer finds a gate's errors by its label, if it has one.
 _NOISELESS = "qzombie_noiseless"
@@ -36,6 +36,26 @@ def fit_to_machine(
     if not basis:
         basis = noise.basis_gates if noise else list(standard_gates())
     return [fit_to_noise(each, basis, noise or NoiseModel()) for each in circuits]
+
+
+def on_used_qubits(
+    fitted: Sequence[QuantumCircuit], device: Any, noise: NoiseModel | None
+) -> tuple[list[QuantumCircuit], NoiseModel | None]:
+    """The circuits, which may span a whole chip, and the `device`'s or the given noise, on the qubits in use.
+
+    The relaxation during a delay then stands in the circuit, as a channel.
+    """
+    renumber = {old: new for new, old in enumerate(used_qubits(fitted))}
+    passes = []
+    if device is not None:
+        gates = {gate.name for circuit in fitted for gate in circuit}
+        passes, noise = [relaxation_in_delays(device, renumber)], device_noise(device, renumber, gates)
+    elif noise:
+        passes, noise = idle_noise(noise), restrict_noise(noise, renumber)
+    return [
+        renumber_qubits(with_idle_noise(each, passes), renumber, QuantumCircuit(len(renumber), each.num_clbits))
+        for each in fitted
+    ], noise
 
 
 @cache

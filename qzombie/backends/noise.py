@@ -45,6 +45,14 @@ class FixedNoise(NoiseModel):
             self._serialized = super().to_dict(serializable=True)
         return self._serialized
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Aer adds the channels that stand in a circuit to a copy, which must then be written out anew."""
+        return {name: value for name, value in vars(self).items() if name != "_serialized"}
+
+    def add_idle_noise(self, relaxation: Any) -> None:
+        """Have Aer run this pass on each circuit that holds a delay."""
+        self._custom_noise_passes.append(relaxation)
+
 
 class _Entry(NamedTuple):
     """One error, on the gates whose name or label is `key`. Without `qubits`, it is their default."""
@@ -147,9 +155,13 @@ def _in_basis(circuit: QuantumCircuit, basis: Collection[str], pairs: CouplingMa
         return transpile_to_basis(circuit, [*usable, *GATES], coupling_map=pairs)
 
 
-def with_idle_noise(circuit: QuantumCircuit, noise: NoiseModel) -> QuantumCircuit:
-    """A chip's model relaxes a qubit during a delay by a pass, which needs the physical qubits' numbers."""
-    passes = noise._custom_noise_passes
+def idle_noise(noise: NoiseModel) -> list[Any]:
+    """The passes by which a chip's model relaxes a qubit during a delay. They need its physical number."""
+    return list(noise._custom_noise_passes)
+
+
+def with_idle_noise(circuit: QuantumCircuit, passes: list[Any]) -> QuantumCircuit:
+    """With a channel after each delay."""
     return PassManager(passes).run(circuit) if passes and "delay" in circuit.count_ops() else circuit
 
 

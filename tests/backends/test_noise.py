@@ -228,3 +228,33 @@ def test_a_placed_qubit_relaxes_at_its_own_rate_on_a_fake_device():
     device.target["measure"][(3,)].duration = 0.0
     excited = get_backend(device).measure(circuit, np.zeros((1, 0)), 20_000, 0)[0, 1]
     assert excited == pytest.approx(np.exp(-1), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "aer:fake_manila",
+        pytest.param(FakeManilaV2(), id="device"),
+        pytest.param("ibm:fake_manila", marks=pytest.mark.slow),
+    ],
+)
+def test_a_delay_relaxes_on_a_fake_device(choice):
+    circuit = QuantumCircuit(1)
+    circuit.x(0)
+    circuit.delay(200, 0, unit="us")
+    circuit.rz(Parameter("a"), 0)
+    placed = transpile(circuit, FakeManilaV2(), initial_layout=[0], optimization_level=0)
+    target = FakeManilaV2().target
+    excited, misread = np.exp(-200e-6 / target.qubit_properties[0].t1), target["measure"][0,].error
+    read = excited * (1 - misread) + (1 - excited) * misread
+    seen = get_backend(choice).measure(Ansatz(placed).circuit, np.zeros((1, 1)), 20_000, 0)
+    assert seen[0, 1] == pytest.approx(read, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_delay_relaxes_on_every_copy():
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("a"), 0)
+    circuit.delay(5, 0, unit="ms")  # Many times the T1 of any qubit.
+    seen = get_backend("ibm:fake_guadalupe").measure(circuit, np.full((8, 1), np.pi), 1000, 0)
+    assert seen[:, 1].max() < 0.05

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from qzombie.backends.aer import open_aer
-from qzombie.backends.devices import device_noise
+from qzombie.backends.devices import device_noise, relaxation_in_delays
 from qzombie.backends.ibm.chip import Arrangement
 from qzombie.backends.ibm.copies import as_pubs, count_outcomes, move_to_site
 from qzombie.backends.ibm.transport import runtime
@@ -38,7 +38,9 @@ class _ReseedingSimulator(AerSimulator):
 
 def local_simulator(device: Any, fitted: Sequence[QuantumCircuit], decoupled: bool) -> AerSimulator:
     """With the device's noise on the qubits that the circuits use."""
-    noise = device_noise(device, {qubit: qubit for qubit in used_qubits(fitted)})
+    qubits = used_qubits(fitted)
+    noise = device_noise(device, {qubit: qubit for qubit in qubits})
+    noise.add_idle_noise(relaxation_in_delays(device, qubits))
     # Only dynamical decoupling needs the target, which Runtime would copy for every job.
     target = device.target if decoupled else None
     simulator = _ReseedingSimulator(noise_model=noise, target=target, max_parallel_threads=1)
