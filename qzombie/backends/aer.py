@@ -19,16 +19,19 @@ from qiskit.circuit import ParameterVector
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from qzombie.backends.devices import device_noise, fake_device
+from qzombie.backends.devices import fake_device
 from qzombie.backends.machines import as_aer_runs_it, fit_to_machine, noise_of, on_used_qubits
 from qzombie.backends.noise import (
     confusion_matrices,
     fingerprint,
-    restrict_noise,
     unmet_errors,
-    with_idle_noise,
 )
-from qzombie.backends.protocol import DEFAULT_SHOTS, require_few_noisy_qubits, sample_frequencies
+from qzombie.backends.protocol import (
+    DEFAULT_SHOTS,
+    MOST_NOISY_QUBITS,
+    require_few_noisy_qubits,
+    sample_frequencies,
+)
 from qzombie.backends.sampling import (
     Loaded,
     Pub,
@@ -38,7 +41,7 @@ from qzombie.backends.sampling import (
     measured_qubits,
 )
 from qzombie.circuits.circuit_set import CircuitSet, append_gates, inverse_gates
-from qzombie.circuits.standard import renumber_qubits, used_qubits
+from qzombie.circuits.standard import renumber_qubits
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError, unknown
 from qzombie.parts.backends import is_fake
@@ -73,16 +76,15 @@ class AerBackend(SamplingBackend):
         return self.simulator.options.method
 
     @property
-    def holds_matrices(self) -> bool:
-        return self._method in ("density_matrix", *_MATRIX_METHODS)
+    def most_qubits(self) -> int | None:
+        return MOST_NOISY_QUBITS if self._method in ("density_matrix", *_MATRIX_METHODS) else None
 
     def _version(self) -> object:
         noise = self.simulator.options.noise_model
         return noise and fingerprint(noise)
 
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-        if self.holds_matrices:
-            require_few_noisy_qubits(circuits[0].num_qubits)
+        require_few_noisy_qubits(circuits[0].num_qubits, self.most_qubits)
         return fit_to_machine(circuits, self.device or self.simulator, noise_of(self.simulator))
 
     def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:

@@ -10,13 +10,14 @@ from qzombie.common.errors import InputError, require_instance, shown, unknown
 from qzombie.parts.backends import BACKENDS, BackendName, backend_forms, backend_name
 
 
-def get_backend(choice: Any, *, free: bool = False, **ibm_settings: Any) -> Backend:
+def get_backend(choice: Any, *, free: bool = False, noise_model: Any = None, **ibm_settings: Any) -> Backend:
     """A built-in backend, to measure with directly or to share between runs.
 
     Args:
         choice: A name as for `--backend`; a Qiskit Sampler, `BackendV2`, `AerSimulator` or `NoiseModel`; or
             a PennyLane device or `NoiseModel`. A `Backend` is returned as it is.
         free: That another provider's object or device costs nothing. Otherwise it is refused.
+        noise_model: For `"native"`: an Aer `NoiseModel`, which then runs in our compiled code.
         **ibm_settings: For an `ibm:` name: `folder`, where its jobs are recorded; `confirmed=True`, without
             which a real device is refused; and `max_qpu_seconds`, `ibm_mode`, `ibm_options` and
             `ibm_copies`.
@@ -38,18 +39,21 @@ def get_backend(choice: Any, *, free: bool = False, **ibm_settings: Any) -> Back
     """
     load_qiskit()
     name = backend_name(choice)
+    if noise_model is not None and not (name and name.kind.takes_noise_model):
+        raise InputError("noise_model: only native takes one. For Aer, pass it as the backend itself.")
     if name and name.kind.metered:
         return name.kind.build(name.device, **ibm_settings)
-    backend = _open_by_name(name, free) if name else _adopt_object(choice, free)
+    backend = _open_by_name(name, free, noise_model) if name else _adopt_object(choice, free)
     if ibm_settings:
         warnings.warn(f"{', '.join(ibm_settings)}: only an ibm: backend reads that.", stacklevel=2)
     return backend
 
 
-def _open_by_name(name: BackendName, free: bool) -> Backend:
+def _open_by_name(name: BackendName, free: bool, noise_model: Any) -> Backend:
     if not (free or name.is_simulator):
         refuse_paid_name(name.device)
-    return name.kind.build(name.device) if name.device else name.kind.build()
+    options = {} if noise_model is None else {"noise_model": noise_model}
+    return name.kind.build(name.device, **options) if name.device else name.kind.build(**options)
 
 
 def _adopt_object(choice: Any, free: bool) -> Backend:

@@ -12,11 +12,19 @@ from qzombie.circuits.standard import placement, qubit_indices
 from qzombie.common.errors import InputError, import_extra, unknown
 
 
+def twin_of(name: str) -> str:
+    """The name of the fake device that copies a real one."""
+    return "fake_" + name.removeprefix("ibm_")
+
+
 def fake_device(name: str) -> Any:
     provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm", f"the device {name}")
     devices = [each for each in vars(provider).values() if getattr(each, "backend_name", None)]
     classes = {each.backend_name: each for each in devices}
     if name not in classes:
+        twin = twin_of(name)
+        if twin in classes:
+            raise InputError(f"{name} is no fake device. Did you mean {twin!r}?")
         raise unknown("fake device", name, sorted(classes))
     return classes[name]()
 

@@ -14,7 +14,13 @@ from qiskit_aer.noise import NoiseModel
 from qzombie.backends.devices import device_noise, fit_together, relaxation_in_delays
 from qzombie.backends.noise import fit_to_noise, idle_noise, restrict_noise, with_idle_noise
 from qzombie.circuits.lowering import in_plain_gates
-from qzombie.circuits.standard import qubit_indices, renumber_qubits, single_gate_circuit, standard_gates, used_qubits
+from qzombie.circuits.standard import (
+    qubit_indices,
+    renumber_qubits,
+    single_gate_circuit,
+    standard_gates,
+    used_qubits,
+)
 
 # Aer finds a gate's errors by its label, if it has one.
 _NOISELESS = "qzombie_noiseless"
@@ -53,7 +59,9 @@ def on_used_qubits(
     elif noise:
         passes, noise = idle_noise(noise), restrict_noise(noise, renumber)
     return [
-        renumber_qubits(with_idle_noise(each, passes), renumber, QuantumCircuit(len(renumber), each.num_clbits))
+        renumber_qubits(
+            with_idle_noise(each, passes), renumber, QuantumCircuit(len(renumber), each.num_clbits)
+        )
         for each in fitted
     ], noise
 

@@ -191,9 +191,18 @@ def confusion_matrices(noise: NoiseModel, qubits: Sequence[int]) -> list[Array] 
     on_measuring = [each for each in _entries(noise) if each.key == "measure"]
     if not all(each.is_readout and each.error.number_of_qubits == 1 for each in on_measuring):
         return None
-    by_qubits = {each.qubits: each.error.probabilities for each in on_measuring}
-    default = by_qubits.get(None, np.eye(2))
-    return [by_qubits.get((qubit,), default) for qubit in qubits]
+    return [readout_confusion(noise, qubit) for qubit in qubits]
+
+
+def readout_confusion(noise: NoiseModel, qubit: int) -> Array:
+    """The qubit's own matrix, or else the default."""
+    error = noise._local_readout_errors.get((qubit,), noise._default_readout_error)
+    return np.eye(2) if error is None else error.probabilities
+
+
+def quantum_error(noise: NoiseModel, qubits: tuple[int, ...], key: str) -> Any:
+    """That of the gate with this name or label on these qubits, or else the default, or None."""
+    return noise._local_quantum_errors.get(key, {}).get(qubits, noise._default_quantum_errors.get(key))
 
 
 def unmet_errors(noise: NoiseModel, fitted: Sequence[QuantumCircuit]) -> list[str]:

@@ -25,7 +25,8 @@ Prepared = TypeVar("Prepared")
 DEFAULT_SHOTS = 1024
 # How many circuit sets are kept in translated form. A run goes back and forth between a few.
 MAX_CIRCUIT_SETS = 64
-_MOST_NOISY_QUBITS = 10
+# The most qubits of a density matrix: Aer's, and our own.
+MOST_NOISY_QUBITS, MOST_NATIVE_NOISY_QUBITS = 10, 8
 
 
 class Backend(Protocol):
@@ -64,11 +65,13 @@ def set_measurer(backend: Any) -> Callable[[CircuitSet, Array, int | None, int],
     return backend.measure_set if hasattr(type(backend), "measure_set") else None
 
 
-def require_few_noisy_qubits(qubits: int) -> None:
-    if qubits > _MOST_NOISY_QUBITS:
+def require_few_noisy_qubits(qubits: int, most: int | None) -> None:
+    """`most` is a backend's `most_qubits`, or None if it holds no matrix."""
+    if most and qubits > most:
+        other = f", or aer, which takes {MOST_NOISY_QUBITS}" if qubits <= MOST_NOISY_QUBITS else ""
         raise InputError(
             "this backend holds a matrix of 4^n numbers, as simulated noise needs. "
-            f"It takes {_MOST_NOISY_QUBITS} qubits here, and not {qubits}. Use fewer --points."
+            f"It takes {most} qubits here, and not {qubits}. Use fewer --points{other}."
         )
 
 

@@ -47,6 +47,11 @@ class FittingBackend(PreparingBackend[Loaded]):
     def load(self, fitted: list[QuantumCircuit], parameters: list[Any], sampled: bool) -> Loaded:
         """For `run`, whose rows of angles follow `parameters`."""
 
+    def _prepare(self, circuit_set: CircuitSet, sampled: bool) -> Loaded:
+        fitted = self.fit(circuit_set.circuits)
+        self._warn_unless_reviewed(self._concerns(fitted))
+        return self.load(fitted, list(circuit_set.circuits[-1].parameters), sampled)
+
     def _concerns(self, fitted: list[QuantumCircuit]) -> list[str]:
         """Warnings about the circuits as they will run."""
         return []
@@ -71,11 +76,6 @@ class SamplingBackend(FittingBackend):
         runner, circuits = self._make_runnable(fitted, sampled)
         separated = [separate_angles(each, parameters) for each in circuits]
         return Loaded(runner, separated, 2 ** fitted[0].num_clbits)
-
-    def _prepare(self, circuit_set: CircuitSet, sampled: bool) -> Loaded:
-        fitted = self.fit(circuit_set.circuits)
-        self._warn_unless_reviewed(self._concerns(fitted))
-        return self.load(fitted, list(circuit_set.circuits[-1].parameters), sampled)
 
     def run(self, prepared: Loaded, angles: Array, shots: int | None, seed: int) -> Array:
         pubs: list[Pub] = []

@@ -59,6 +59,7 @@ def estimate(scenario: Scenario, device: Any, cap: float) -> Estimate:
 
 def for_dry_run(scenario: Scenario) -> Any:
     """The backend to estimate on, if any. Without an account, a fake device stands for the one named."""
+    from qzombie.backends.devices import twin_of
     from qzombie.backends.ibm.service import NoAccount
 
     settings, name = scenario.settings, backend_name(scenario.settings.backend)
@@ -71,7 +72,7 @@ def for_dry_run(scenario: Scenario) -> Any:
         # Nothing is written to the folder until a circuit is measured.
         return get_backend(settings.backend, folder="jobs", confirmed=True, **settings.for_backend())
     except NoAccount as missing:
-        twin = "fake_fez" if name.device == LEAST_BUSY else "fake_" + name.device.removeprefix("ibm_")
+        twin = "fake_fez" if name.device == LEAST_BUSY else twin_of(name.device)
         try:
             device = get_backend(f"ibm:{twin}", **settings.for_backend())
         except InputError:

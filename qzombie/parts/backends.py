@@ -28,8 +28,9 @@ class BackendKind(NamedTuple):
     `forms` are its spellings, if it has any: one without a colon needs no device, and one with takes one.
     `offered` lists simulators for menus, each with the module that it needs. A `metered` kind keeps a ledger
     of its jobs under a cap, and its `build` takes the named `settings`, `folder` and `confirmed`. With
-    `shares_calls`, an exact call costs hardly more for several runs' rows than for one's. A
-    `negative_control` is broken on purpose, and says how.
+    `shares_calls`, an exact call costs hardly more for several runs' rows than for one's. One that
+    `takes_noise_model` has that keyword in its `build`. A `negative_control` is broken on purpose, and says
+    how.
     """
 
     name: str
@@ -41,12 +42,23 @@ class BackendKind(NamedTuple):
     settings: tuple[str, ...] = ()
     metered: bool = False
     shares_calls: bool = False
+    takes_noise_model: bool = False
     negative_control: str | None = None
 
 
 BACKENDS = PartTable(
     "backend",
-    BackendKind("native", Deferred("backends.native:NativeBackend"), ("native",), (("native", "qiskit"),)),
+    BackendKind(
+        "native",
+        Deferred("backends.native:open_native"),
+        ("native", "native:fake_NAME"),
+        (
+            ("native", "qiskit"),
+            ("native:fake_manila", "qiskit_ibm_runtime"),
+            ("native:fake_fez", "qiskit_ibm_runtime"),
+        ),
+        takes_noise_model=True,
+    ),
     BackendKind(
         "aer",
         Deferred("backends.aer:open_aer"),

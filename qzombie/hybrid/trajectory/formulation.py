@@ -60,8 +60,7 @@ class Trajectory(Formulation):
                 f"take {register.ansatz.qubits}. Use fewer --points."
             )
         # Asked here, since the backend itself would refuse only once a run has claimed its folder.
-        if staging.backend_holds_matrices:
-            require_few_noisy_qubits(register.ansatz.qubits)
+        require_few_noisy_qubits(register.ansatz.qubits, staging.most_qubits)
         is_large = register.ansatz.qubits >= _SLOW_QUBITS and not staging.is_sampled
         if is_large and not isinstance(staging.backend, NativeBackend | DiceBackend):
             self.advice = (

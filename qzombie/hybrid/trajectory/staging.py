@@ -1,6 +1,7 @@
 """What a run of the `trajectory` cost will do: its defaults, its stages and what each aims at."""
 
 from qzombie.backends import get_backend
+from qzombie.backends.protocol import MOST_NOISY_QUBITS
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, located
 from qzombie.fractional.problem import Problem
@@ -37,11 +38,11 @@ class Staging:
         name = backend_name(settings.backend)
         self.backend: object = None
         if name and name.kind.metered:  # It cannot be built before the user has agreed.
-            self.is_sampled, self.backend_holds_matrices = True, name.is_simulator
+            self.is_sampled, self.most_qubits = True, MOST_NOISY_QUBITS if name.is_simulator else None
         else:
             self.backend = get_backend(settings.backend)
             self.is_sampled = bool(settings.shots or getattr(self.backend, "default_shots", None))
-            self.backend_holds_matrices = getattr(self.backend, "holds_matrices", False)
+            self.most_qubits = getattr(self.backend, "most_qubits", None)
         is_gauss_newton = isinstance(optimizer, GaussNewton)
         self.search: Search = LevenbergMarquardt() if is_gauss_newton else OptimizerSearch(optimizer)
         has_shots = self.is_sampled or settings.readout_shots
