@@ -11,7 +11,6 @@ from qzombie.common.errors import InputError
 from qzombie.models.scenario import Scenario
 from qzombie.parts.backends import LEAST_BUSY, backend_name
 from qzombie.report.tables import run_label
-from qzombie.solving.running import formulation_of
 
 if TYPE_CHECKING:
     from qzombie.backends.ibm.chip import Chip
@@ -33,16 +32,20 @@ class Estimate(NamedTuple):
         return self.seconds <= self.limit
 
     @property
+    def is_whole(self) -> bool:
+        """Otherwise the figures are those of a part, and say little of the run."""
+        return all(run.reached_the_end for run in self.runs)
+
+    @property
     def seconds(self) -> float:
         return sum(run.seconds for run in self.runs)
 
 
 def estimate(scenario: Scenario, device: Any, cap: float) -> Estimate:
     """On an IBM backend's device; or of the least busy ones, the first that fits or else the cheapest."""
-    from qzombie.runs.rehearsal import DepolarizedBackend, rehearse
+    from qzombie.runs.rehearsal import formulation_on_device, rehearse
 
-    # A device has shots, on which a cost's defaults may depend.
-    formulation = formulation_of(scenario.replace(backend=DepolarizedBackend(0.0)))
+    formulation = formulation_on_device(scenario)
     if device is None:
         return Estimate(formulation, None, rehearse(scenario), cap, f"--max-qpu-seconds {cap:g}")
     quota = device.account and device.account.quota_left()
@@ -52,9 +55,9 @@ def estimate(scenario: Scenario, device: Any, cap: float) -> Estimate:
     tried = []
     for chip in device.candidates(formulation.circuit_set.qubits):
         tried.append(Estimate(formulation, chip, rehearse(scenario, chip), *limit))
-        if tried[-1].fits:
+        if tried[-1].fits and tried[-1].is_whole:
             return tried[-1]
-    return min(tried, key=lambda each: each.seconds)
+    return min(tried, key=lambda each: (not each.is_whole, each.seconds))
 
 
 def for_dry_run(scenario: Scenario) -> Any:
@@ -83,9 +86,13 @@ def for_dry_run(scenario: Scenario) -> Any:
 
 def show(found: Estimate) -> bool:
     """Returns whether every order's rehearsal converged."""
-    size, _, depolarization = found.runs[0].terms
+    size = found.runs[0].terms.size
     place = found.chip.device.name if found.chip else "a device, by IBM's rule of thumb"
-    say(f"Expected cost on {place}, from a simulated rehearsal with {depolarization:.0%} depolarization:")
+    rehearsal = f"a simulated rehearsal with {found.runs[0].noise}"
+    if found.is_whole:
+        say(f"Expected cost on {place}, from {rehearsal}:")
+    else:
+        say(f"No estimate for {place}, since {rehearsal} stopped early. Up to there it took:")
     rows = [[run_label(run.statistics), run.jobs, run.shots, round(run.seconds)] for run in found.runs]
     total = [
         "total",
@@ -101,8 +108,8 @@ def show(found: Estimate) -> bool:
             f"warning: that is above {found.limit_name}, where the run would stop. "
             + found.formulation.description.cheaper
         )
-    failed = [run.statistics for run in found.runs if not run.statistics.converged]
+    failed = [run for run in found.runs if not run.statistics.converged]
     for run in failed:
-        ending = "did not converge" if run.trajectory else "stopped early"
-        note(f"failed: the rehearsal of order {run_label(run)} {ending}: {run.status}")
+        ending = "did not converge" if run.reached_the_end else "stopped early"
+        note(f"failed: the rehearsal of order {run_label(run.statistics)} {ending}: {run.statistics.status}")
     return not failed

@@ -168,7 +168,7 @@ class IbmBackend(FittingBackend):
         separated = [separate_angles(each, parameters) for each in arrangement.circuits]
         digest = naming.program_digest(self.device_name, arrangement.circuits, self._options)
         plain = arrangement._replace(circuits=[each.circuit for each in separated])
-        fake = None if self.account else FakeChip(self._device, plain, self._options, self._has_options)
+        fake = None if self.account else FakeChip(self._chip, plain, self._options, self._has_options)
         return Loaded(_Program(plain, digest, fake), separated, 2 ** arrangement.circuits[0].num_clbits)
 
     def _find_device(self, name: str) -> Any:

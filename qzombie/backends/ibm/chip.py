@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import rustworkx
@@ -13,6 +13,7 @@ from qzombie.backends.devices import fit_to_device, initial_layout
 from qzombie.backends.ibm.copies import Packing, Site, find_sites, mean_error
 from qzombie.backends.ibm.naming import with_source_digest
 from qzombie.backends.ibm.prices import HERON_DELAY, JobRequest, Terms, cheapest_job_size, shot_seconds
+from qzombie.backends.native_noise import NoisyNativeBackend
 from qzombie.backends.protocol import MAX_CIRCUIT_SETS
 from qzombie.circuits.circuit_set import CircuitSet
 from qzombie.circuits.standard import placement, used_qubits
@@ -30,6 +31,10 @@ class Arrangement(NamedTuple):
     circuits: list[QuantumCircuit]
     sites: list[Site]
     shot_seconds: float
+
+    def seconds(self, rows: int, shots: int) -> float:
+        """Those of the shots of one job, with that many rows of each circuit."""
+        return Packing.of([rows] * len(self.circuits), shots, len(self.sites)).executions * self.shot_seconds
 
 
 def rep_delay_of(device: Any) -> float:
@@ -62,6 +67,11 @@ class Chip:
             )
         self.arrange = lru_cache(MAX_CIRCUIT_SETS)(self._arrange)
 
+    @cached_property
+    def simulator(self) -> NoisyNativeBackend:
+        """With the device's noise. One serves all circuits and sites, so that each error is built once."""
+        return NoisyNativeBackend(self.device)
+
     def fit(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
         """Transpile all onto the qubits that suit the last, which is the deepest."""
         layout = placement(circuits[-1]) or self._layout(circuits[-1])
@@ -79,7 +89,7 @@ class Chip:
         return Arrangement(fitted, [in_place], shot_seconds(self._rep_delay, length))
 
     def terms(self, request: JobRequest) -> Terms:
-        """The cheapest size of job on this device, and the noise with which to rehearse it."""
+        """The cheapest size of job on this device, and its noise in one number."""
         circuits, sites, seconds = self.arrange(request.circuit_set)
         if request.is_alone:
             sites = sites[:1]
@@ -88,12 +98,6 @@ class Chip:
         # A uniform outcome is right once in 2^n times, so it takes more of them to be wrong as often.
         depolarization = min(wrong / (1 - 0.5**request.circuit_set.qubits), 1)
         return Terms(cheapest_job_size(request, seconds, len(sites)), seconds, depolarization)
-
-    def quote(self, circuit_set: CircuitSet, rows: int, shots: int) -> float:
-        """The seconds of one job's shots."""
-        arrangement = self.arrange(circuit_set)
-        packing = Packing.of([rows] * len(circuit_set), shots, len(arrangement.sites))
-        return packing.executions * arrangement.shot_seconds
 
     def _arrange(self, circuit_set: CircuitSet) -> Arrangement:
         single = self.single_copy(self.fit(circuit_set.circuits))

@@ -10,13 +10,14 @@ from qiskit_aer import AerSimulator
 
 from qzombie.backends.aer import open_aer
 from qzombie.backends.devices import device_noise, relaxation_in_delays
-from qzombie.backends.ibm.chip import Arrangement
+from qzombie.backends.ibm.chip import Arrangement, Chip
 from qzombie.backends.ibm.copies import as_pubs, count_outcomes, move_to_site
 from qzombie.backends.ibm.transport import runtime
+from qzombie.backends.native_noise import NoisyNativeBackend
 from qzombie.circuits.standard import used_qubits
 from qzombie.common.arrays import Array, Indices
 
-# Runtime's local mode is slow to start, so more copies go straight to Aer, unless an option needs Runtime.
+# Runtime's local mode is slow to start, so more copies do without it, unless an option needs it.
 _FEW_COPIES = 2
 
 
@@ -48,11 +49,19 @@ def local_simulator(device: Any, fitted: Sequence[QuantumCircuit], decoupled: bo
     return simulator
 
 
+def noisy_job(
+    native: NoisyNativeBackend, fitted: list[QuantumCircuit], parameters: list[Any]
+) -> Callable[[Array, int, int], Array]:
+    """From rows of angles, shots and a seed to frequencies, on `native`'s device. Aer takes larger circuits."""
+    backend = native if len(used_qubits(fitted)) <= native.most_qubits else open_aer(native.device)
+    return partial(backend.run, backend.load(fitted, parameters, sampled=True))
+
+
 class FakeChip:
     """Simulates each copy apart, under the noise of its own qubits. So there is no crosstalk."""
 
-    def __init__(self, device: Any, arrangement: Arrangement, options: Any, has_options: bool) -> None:
-        self._device, self._arrangement, self._options = device, arrangement, options
+    def __init__(self, chip: Chip, arrangement: Arrangement, options: Any, has_options: bool) -> None:
+        self._chip, self._arrangement, self._options = chip, arrangement, options
         self._uses_runtime = has_options or len(arrangement.sites) <= _FEW_COPIES
         self._runner = cache(self._make_runner)
 
@@ -72,16 +81,10 @@ class FakeChip:
         """A function from rows of angles, shots and a seed to the counts of that circuit at that site."""
         copy = move_to_site(self._arrangement.circuits[circuit], self._arrangement.sites[site])
         if self._uses_runtime:
-            simulator = local_simulator(self._device, [copy], self._options.dynamical_decoupling.enable)
+            simulator = local_simulator(self._chip.device, [copy], self._options.dynamical_decoupling.enable)
             return partial(self._count_by_runtime, simulator, copy)
-        aer = open_aer(self._device)
-        loaded = aer.load([copy], list(copy.parameters), sampled=True)
-
-        def count_by_aer(rows: Array, shots: int, seed: int) -> Indices:
-            frequencies = aer.run(loaded, rows, shots, seed)[:, 0]
-            return np.rint(shots * frequencies).astype(int)
-
-        return count_by_aer
+        job = noisy_job(self._chip.simulator, [copy], list(copy.parameters))
+        return lambda rows, shots, seed: np.rint(shots * job(rows, shots, seed)[:, 0]).astype(int)
 
     def _count_by_runtime(
         self, simulator: AerSimulator, circuit: QuantumCircuit, rows: Array, shots: int, seed: int

@@ -80,3 +80,23 @@ def test_a_rehearsals_noise_is_wrong_as_often_as_the_device():
     share = chip.terms(JobRequest(CircuitSet(circuit), None, 1, False, False)).depolarization
     # Half of one qubit's uniform outcomes are wrong.
     assert share / 2 == pytest.approx(FakeManilaV2().target["measure"][(2,)].error, rel=0.06)
+
+
+def test_a_rehearsal_on_a_device_meets_its_calibrated_noise():
+    """Manila's qubits differ, which no single share of uniform outcomes imitates."""
+    scenario = qzombie.load("sirs").replace(end=1, step=1, tol=1e-3, optimizer="gauss-newton", shots=512)
+    (run,) = rehearse(scenario, get_backend("ibm:fake_manila", ibm_copies=1).candidates(2)[0])
+    on_aer = qzombie.solve(scenario, backend="aer:fake_manila").stats
+    assert run.noise == "its calibrated noise"
+    assert (run.shots, run.statistics.to_dict()["residual_cost"]) == (
+        on_aer["shots"],
+        on_aer["residual_cost"],
+    )
+
+
+@pytest.mark.parametrize("flags", ["--cost overlaps --optimizer frozen", "--encoding plain --order 1"])
+def test_a_rehearsal_that_stopped_gives_no_expected_cost(cli, flags):
+    result = cli(f"run sizr --order 0.9 --end 1 {flags} --dry-run")
+    assert result.status == 1
+    assert "No estimate" in result.out and "expected cost" not in result.out.lower()
+    assert "stopped early" in result.err
