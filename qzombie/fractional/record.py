@@ -9,7 +9,7 @@ from qzombie.common.arrays import Array
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.whole import WholeMesh
 from qzombie.results.peaks import add_side, no_jump_peaks
-from qzombie.results.statistics import AdaptiveEffort, HybridEffort
+from qzombie.results.statistics import AdaptiveEffort, HybridEffort, JacobiEffort
 from qzombie.results.trail import Evaluation, Trail
 
 
@@ -43,6 +43,7 @@ class Record:
         self.initial_jump: list[float] | None = None
         self._names, self.jump_peaks = problem.names, no_jump_peaks(problem.names)
         self.adaptive: AdaptiveEffort | None = None
+        self.jacobi: JacobiEffort | None = None
         self.hybrid: HybridEffort | None = None
         self.trail: Trail | None = None
         # Of a solver that has a mesh of its own, from which the rows were interpolated.

@@ -190,7 +190,11 @@ class Settings:
         HYBRID, None, 1, MOST_SHOTS, "shots of its final readout (default: 256 times --shots)"
     )
     max_rounds: int | None = _count(
-        HYBRID, None, 0, 1_000_000, "its rounds in each stage, even if they stall; 0 only reads out"
+        HYBRID,
+        None,
+        0,
+        1_000_000,
+        "rounds of each step or stage, even if they stall; 0 only reads a trajectory out",
     )
     # `from` is a word of Python's own.
     from_: Any = _setting(None, Flag(HYBRID, _part, "FOLDER", "start it at the angles of that earlier run"))

@@ -10,7 +10,8 @@ class CostKind(NamedTuple):
     """`build(problem, settings, optimizer)` gives a `Formulation`, or refuses.
 
     `settings` are those that it reads and other costs need not: under those, they are refused. The rest are
-    its defaults, without and with --block, and the widest block that `auto` may choose.
+    its defaults, without and with --block, and the widest block that `auto` may choose. `baseline` is the
+    classical method that takes the same rounds.
     """
 
     name: str
@@ -21,6 +22,7 @@ class CostKind(NamedTuple):
     block_ansatz: str | None = None
     block_optimizer: str = "gauss-newton"
     auto_block: int = 300
+    baseline: str | None = None
 
 
 class Recipe(NamedTuple):
@@ -64,11 +66,12 @@ COSTS = PartTable(
         block_ansatz="real",
         block_optimizer="rotosolve",
         auto_block=1,  # A wider register is never the cheaper way.
+        baseline="jacobi",
     ),
     CostKind(
         "trajectory",
         Deferred("hybrid.trajectory.formulation:Trajectory"),
-        ("points", "readout_shots", "max_rounds", "from_"),
+        ("points", "readout_shots", "from_"),
         ansatz="chain",
         optimizer="gauss-newton",
     ),

@@ -64,7 +64,7 @@ METHODS = PartTable(
         Deferred("hybrid.run:solve_vqa"),
         settings=(
             *("scheme", "backend", "shots", "optimizer", "ansatz", "layers", "entanglement"),
-            *("cost", "mitigation"),
+            *("cost", "mitigation", "max_rounds"),
         ),
         tolerance=1e-7,
         formulate=Deferred("hybrid.assembly:formulate"),
@@ -93,4 +93,12 @@ METHODS = PartTable(
     ),
     Method("euler", Deferred("classical.explicit:solve_euler"), Orders.ONE, is_for_small_models=True),
     Method("ode", Deferred("classical.ode:solve_ode"), Orders.ONE, tolerance=1e-8),
+    Method(
+        "jacobi",
+        Deferred("hybrid.overlaps.jacobi:solve_jacobi"),
+        settings=("scheme", "block", "max_rounds"),
+        tolerance=1e-7,
+        check=Deferred("hybrid.overlaps.jacobi:checked_block"),
+        solver_reference="implicit",
+    ),
 )

@@ -12,7 +12,7 @@ from qzombie.parts.operators import OPERATORS
 from qzombie.report.figures.run import circuit_figure, columns_figure, descent_figure, errors_figure
 from qzombie.report.page import Page
 from qzombie.report.strata_section import add_strata, event_times, events_caption
-from qzombie.report.tables import effort_table, peaks_table, runs_table, sorted_warnings
+from qzombie.report.tables import baseline_table, effort_table, peaks_table, runs_table, sorted_warnings
 from qzombie.report.trajectory_section import add_trajectory
 from qzombie.results.compartments import compartments_figure
 from qzombie.results.families import has_strata, layouts, totals
@@ -39,6 +39,12 @@ _EFFORT = (
     "Depth and two-qubit gates are the deepest circuit's, after transpiling for the backend. "
     "A round is one search of the angles, and an evaluation is the cost at one set of them. Circuits are "
     "counted as a device would run them."
+)
+_BASELINE = (
+    "Jacobi's iteration takes the same steps with no circuit: of each round's system A·u = r, it takes r for "
+    "u. The circuit has earned something only where it needs fewer rounds. A's condition number is the median "
+    "over the rounds, and near 1 a system is trivial. The last column is the share of steps whose first "
+    "guess was within the tolerance before any round."
 )
 _MEASURED_COST = (
     " The measured cost is the share of the squared residual that a round's correction leaves, by the "
@@ -184,6 +190,10 @@ def _algorithm(page: Page, scenario: Scenario, solutions: Sequence[Solution]) ->
             f"Mitigation ({scenario.settings.mitigation}) took {extra:,} of those circuits, and their shots. "
             "The depth is that of a circuit before any folding."
         )
+    header, rows = baseline_table([each.statistics for each in solutions])
+    if rows:
+        page.text(_BASELINE)
+        page.table(header, rows)
     _descent_of_a_step(page, scenario, stepwise, description.descent_note)
     add_trajectory(page, solutions)
     circuit = formulation.ansatz

@@ -20,6 +20,7 @@ _RUN_COLUMNS = {
     "loss": ("loss", ".1e"),
     "angles": ("angles", ","),
     "rounds": ("rounds", ","),
+    "baseline": ("Jacobi's rounds", ""),
     "circuit_evaluations": ("circuit evaluations", ","),
     "shots": ("shots", ","),
     "jobs": ("jobs", ","),
@@ -61,9 +62,11 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
     """A row for each order, with the columns that any of them has."""
     # A failed run's cost is that of the steps before, which says nothing of the failure.
     entries = [run.to_dict() | ({} if run.converged else {"residual_cost": None}) for run in runs]
+    for run, entry in zip(runs, entries, strict=True):
+        entry["baseline"] = _baseline_rounds(run)
     keys = [key for key in _RUN_COLUMNS if any(entry.get(key) is not None for entry in entries)]
     hidden = ["error"] if "discretization_error" in keys else []
-    hidden += ["residual_cost"] if "measured_cost" in keys else ["rounds"]
+    hidden += ["residual_cost"] if "measured_cost" in keys or any(run.jacobi for run in runs) else ["rounds"]
     hidden += [] if any(run.trajectory for run in runs) else ["angles"]
     hidden += [] if any(run.hybrid and run.hybrid.shots for run in runs) else ["shots", "jobs"]
     keys = [key for key in keys if key not in hidden]
@@ -73,6 +76,25 @@ def runs_table(runs: Sequence[Statistics]) -> Table:
         for run, entry in zip(runs, entries, strict=True)
     ]
     return ["order", "status", *(_RUN_COLUMNS[key][0] for key in keys)], rows
+
+
+def _baseline_rounds(run: Statistics) -> str | None:
+    if run.baseline is None:
+        return None
+    return f"{run.baseline['rounds']:,}" if run.baseline["status"] == CONVERGED else "FAILED"
+
+
+def baseline_table(runs: Sequence[Statistics]) -> Table:
+    """For the runs that have a baseline: its rounds beside the circuit's, and how hard the systems were."""
+    rows: list[list[Any]] = []
+    for run in runs:
+        if run.baseline and run.hybrid and run.hybrid.stepwise:
+            share, rounds = run.hybrid.stepwise.solved_by_guess, run.hybrid.rounds
+            own = rounds if run.converged else f"FAILED after {cell_text(rounds)}"
+            row = [run_label(run), own, _baseline_rounds(run), run.hybrid.stepwise.condition_number]
+            rows.append([*row, None if share is None else f"{share:.0%}"])
+    header = ["order", "the circuit's rounds", "Jacobi's rounds", "condition number", "solved by the guess"]
+    return header, rows
 
 
 def peaks_table(solutions: Sequence[Solution]) -> Table:

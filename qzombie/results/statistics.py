@@ -61,6 +61,20 @@ class AdaptiveEffort:
 
 
 @dataclass(frozen=True)
+class JacobiEffort:
+    rounds: int
+    halved_blocks: int
+
+
+class Baseline(TypedDict):
+    """The same steps by a classical method, to the scenario's end or to its own failure."""
+
+    method: str
+    status: str
+    rounds: int
+
+
+@dataclass(frozen=True)
 class StepwiseEffort:
     """What only a formulation that takes time steps has. docs/commands.md describes the fields."""
 
@@ -71,6 +85,8 @@ class StepwiseEffort:
     cost_shares: dict[str, float]
     descent: CostTrace | None
     measured_cost: float | None = None
+    condition_number: float | None = None
+    solved_by_guess: float | None = None
 
 
 class StageEffort(TypedDict):
@@ -132,7 +148,7 @@ _KEY_ORDER = (
     *("rounds", "cost_evaluations", "measured_cost"),
 )
 
-Effort = TypeVar("Effort", AdaptiveEffort, HybridEffort, StepwiseEffort, TrajectoryEffort)
+Effort = TypeVar("Effort", AdaptiveEffort, JacobiEffort, HybridEffort, StepwiseEffort, TrajectoryEffort)
 
 
 @dataclass(frozen=True)
@@ -147,6 +163,8 @@ class Statistics:
     warnings: tuple[RunWarning, ...] = ()
     errors: Errors = field(default_factory=Errors)
     device: str | None = None
+    jacobi: JacobiEffort | None = None
+    baseline: Baseline | None = None
 
     @property
     def converged(self) -> bool:
@@ -162,7 +180,9 @@ class Statistics:
                 name: getattr(self, name) for name in ("order", "method", "status", "initial_jump", "seconds")
             },
             **(vars(self.adaptive) if self.adaptive else {}),
+            **(vars(self.jacobi) if self.jacobi else {}),
             **(self.hybrid.to_dict() if self.hybrid else {}),
+            **({"baseline": self.baseline} if self.baseline else {}),
             "warnings": list(map(str, self.warnings)),
             **self.errors,
             **({"device": self.device} if self.device else {}),
@@ -186,9 +206,12 @@ class Statistics:
             tuple(map(RunWarning.from_text, stats["warnings"])),
             errors,
             stats.get("device"),
+            None if hybrid else _effort(JacobiEffort, stats),
+            stats.get("baseline"),
         )
 
 
 def _effort(kind: type[Effort], stats: Mapping[str, Any]) -> Effort | None:
     given = {each.name: stats[each.name] for each in fields(kind) if each.name in stats}
-    return kind(**given) if given else None
+    # Kinds share a few keys, so each is known by its first.
+    return kind(**given) if fields(kind)[0].name in given else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +16,7 @@ from qzombie.models.settings import Settings
 from qzombie.parts.methods import METHODS, REFERENCE
 from qzombie.results.comparison import compared, error, worst_compartment
 from qzombie.results.families import has_strata
-from qzombie.results.statistics import Concern, Errors, RunWarning
+from qzombie.results.statistics import Baseline, Concern, Errors, RunWarning
 from qzombie.solving.running import run_method
 from qzombie.solving.zeros import negative_population, zero_throughout
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 _REFERENCE_TOLERANCE = 1e-9
 _LARGE_ERROR = 0.05
+# In a step. An iteration that cycles would otherwise take all that a control was allowed.
+_MOST_BASELINE_ROUNDS = 1000
 # A run that goes below zero by this share of its highest value is meant to.
 _SIGNED = 0.05
 
@@ -72,6 +75,19 @@ def check_against_references(problem: Problem, settings: Settings, result: Recor
             RunWarning(Concern.INACCURATE, f" {total:.0%} of a compartment's peak{where}. {remedy}")
         )
     return check
+
+
+def baseline_of(problem: Problem, settings: Settings) -> Baseline | None:
+    """The run with the circuit taken out, where its cost has such a method."""
+    from qzombie.fractional.record import Record
+
+    name = settings.chosen_cost.baseline
+    if not (name and settings.chosen_method.uses_circuits):
+        return None
+    limit, record = settings.max_rounds and min(settings.max_rounds, _MOST_BASELINE_ROUNDS), Record(problem)
+    status, _ = run_method(problem, replace(settings, method=name, max_rounds=limit), record)
+    assert record.jacobi is not None
+    return Baseline(method=name, status=status, rounds=record.jacobi.rounds)
 
 
 def _worst_stratum(problem: Problem, y: Array, truth: Array) -> str:

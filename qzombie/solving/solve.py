@@ -16,7 +16,7 @@ from qzombie.results.orders import Order
 from qzombie.results.solution import Solution
 from qzombie.results.statistics import Concern, RunWarning, Statistics
 from qzombie.results.trail import Evaluation
-from qzombie.solving.checks import Check, check_against_references, model_warnings
+from qzombie.solving.checks import Check, baseline_of, check_against_references, model_warnings
 from qzombie.solving.columns import derived_columns
 from qzombie.solving.running import checked_problem, run_method
 
@@ -95,7 +95,7 @@ def solve(
         end: The end time.
         step: The time between output rows.
         method: `"vqa"`, the hybrid algorithm, or a classical solver such as `"adaptive"`.
-        scheme: The discretization of `vqa` and `implicit`: `"trapezoid"` or `"l1"`.
+        scheme: The discretization of `vqa`, `implicit` and `jacobi`: `"trapezoid"` or `"l1"`.
         tol: The tolerance, relative to each compartment's size.
         seed: The seed of all sampling.
         cost: What the circuits measure. Under `"trajectory"`, the whole solution in one state. The others
@@ -121,8 +121,8 @@ def solve(
         ibm_copies: The most copies of a circuit to run side by side on an IBM device.
         points: The times that the register of `"trajectory"` holds: a power of two.
         readout_shots: The shots of its final readout.
-        max_rounds: Its rounds in each stage, even if they stall. With 0 it only reads out.
-        from_: An earlier run of that cost, as its folder or its `Solution`, whose angles are the start.
+        max_rounds: The rounds of each step or stage, even if they stall. 0 only reads a trajectory out.
+        from_: An earlier run of `"trajectory"`, as its folder or its `Solution`, whose angles are the start.
         check: Whether to run the references, whose errors then enter `stats`.
         progress: Called with the share of the run that is done.
         callback: Called with an `Evaluation` for each evaluation of the cost. What it raises ends the run.
@@ -268,6 +268,8 @@ def attempt(
         ),
         errors=checked.errors,
         device=getattr(settings.backend, "device_name", None) if record.hybrid else None,
+        jacobi=record.jacobi,
+        baseline=baseline_of(problem, settings) if check else None,
     )
     times = problem.times[: record.count]
     solution = Solution(

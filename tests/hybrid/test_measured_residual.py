@@ -191,10 +191,8 @@ def test_the_solver_gives_up_on_the_controls(control, scenario, seed):
 
 
 @pytest.mark.slow
-def test_with_the_limits_lifted_dice_converges_in_far_more_rounds_and_frozen_angles_do_not(monkeypatch):
-    monkeypatch.setattr(solver, "MAX_ROUNDS", 1000)
-    monkeypatch.setattr(solver, "MAX_STALLS", 1000)
-    start = qzombie.load("sizr").replace(order=0.9, end=2, cost="overlaps", backend="native")
+def test_with_the_limits_lifted_dice_converges_in_far_more_rounds_and_frozen_angles_do_not():
+    start = qzombie.load("sizr").replace(order=0.9, end=2, cost="overlaps", backend="native", max_rounds=1000)
     working, dice = qzombie.solve(start).stats, qzombie.solve(start, backend="dice").stats
     assert dice["solver_error"] < 1e-5 and dice["rounds"] > 10 * working["rounds"]
     with pytest.raises(SolverError, match="initial jump at t = 0 did not converge"):

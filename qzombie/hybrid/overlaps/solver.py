@@ -9,11 +9,13 @@ The inner solver is a relative of Bravo-Prieto et al., "Variational quantum line
 
 The classical residual poses each round and says when to stop. It never chooses among candidates, rejects a
 correction or sets its length. But each round starts from the true residual, so it repairs the mistakes of the
-last: even random corrections can converge, and only the limits on rounds stop them.
+last: even random corrections can converge, and only the limits on rounds stop them. `jacobi` is
+the same loop without a circuit.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,39 +27,23 @@ from qzombie.fractional.equation import NotConverged, SolverAtFault, StepEquatio
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, Optimizer
+from qzombie.hybrid.overlaps.difficulty import Difficulty
 from qzombie.hybrid.overlaps.objective import OverlapObjective
 from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
+from qzombie.hybrid.overlaps.rounds import Rounds
 from qzombie.hybrid.overlaps.system import Linearization, LinearSystem
 from qzombie.hybrid.scan import Scan
 from qzombie.hybrid.stepwise.solver import MAX_TRACE, VariationalSolver, rounded
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import FIRST_ANGLES
+from qzombie.results.statistics import StepwiseEffort
 
-MAX_ROUNDS = 40
-# It gives up after this many rounds that each do not gain this many digits, summed over the unknowns.
-MAX_STALLS, _HEADWAY_DIGITS = 10, 0.05
 # A mean cost of this share of a random state's is no better than chance.
 _NEARLY = 0.9
 _TRACED_ROUNDS, _TRACED_JOBS = 20, MAX_TRACE // 4
 
 MakeResidual = Callable[[LinearSystem, Register, Meter], MeasuredResidual]
-
-
-class _Headway:
-    """Counts the rounds that do not bring the residual nearer to its tolerance than it has been."""
-
-    def __init__(self, linearized: Linearization) -> None:
-        self._fewest_missing, self.stalls = linearized.digits_missing, 0
-
-    def was_made(self, linearized: Linearization) -> bool:
-        """Whether the latest round gained on the best so far. One that did not counts as a stall."""
-        missing = linearized.digits_missing
-        if missing < self._fewest_missing - _HEADWAY_DIGITS:
-            self._fewest_missing = missing
-            return True
-        self.stalls += 1
-        return False
 
 
 class OverlapSolver(VariationalSolver):
@@ -78,15 +64,19 @@ class OverlapSolver(VariationalSolver):
         self._widest, self.ansatz = 1, register_for(1).ansatz
         self._last_angles: dict[str, Array] = {}
         self._summed_cost = 0.0
+        self._difficulty: Difficulty | None = Difficulty()
 
     def solve(self, equation: StepEquation, guess: Array) -> Array:
         """The quantum paper's loop, with a round for each correction."""
         register, x = self._open_register(len(guess)), guess
         linearized = Linearization(equation, x, self.peak, self.tolerance)
         errors, searches = [linearized.relative_errors], []
-        headway, went_badly = _Headway(linearized), False
-        for _ in range(MAX_ROUNDS):
-            residual = self._make_residual(linearized.system(), register, self.meter)
+        rounds, went_badly = Rounds(linearized, self._settings.max_rounds), False
+        difficulty, guess_was_enough = self._difficulty or Difficulty(), linearized.converged
+        while not rounds.are_over:  # 5. Repeat until the residual is small.
+            system = linearized.system()
+            difficulty.note_round(system.matrix)
+            residual = self._make_residual(system, register, self.meter)
             objective = self._objective(equation, residual, went_badly)  # 1. Choose θ.
             with suppress(Finished):
                 objective.open()
@@ -97,11 +87,11 @@ class OverlapSolver(VariationalSolver):
             linearized = Linearization(equation, x, self.peak, self.tolerance)
             errors.append(linearized.relative_errors)
             searches.append(objective.costs)
+            rounds.note(linearized)
             # New angles get a search out of a local minimum. They must not stand in for a search.
-            went_badly = not headway.was_made(linearized) and objective.has_turned
-            if linearized.converged or headway.stalls >= MAX_STALLS:  # 5. Repeat until the residual is small.
-                break
+            went_badly = not rounds.made_headway and objective.has_turned
         self._accept(equation, x, linearized, register, objective.best)
+        difficulty.note_steps(len(x), guess_was_enough)
         if self.is_traced(equation):
             self._trace(equation, errors, searches)
         return x
@@ -156,6 +146,14 @@ class OverlapSolver(VariationalSolver):
     def measured_cost(self) -> float | None:
         return self._summed_cost / self.rounds if self.rounds else None
 
+    def effort(self, halved_blocks: int) -> StepwiseEffort:
+        difficulty = self._difficulty or Difficulty()
+        return replace(
+            super().effort(halved_blocks),
+            condition_number=difficulty.median_condition,
+            solved_by_guess=difficulty.share_solved_by_guess,
+        )
+
     def remedy(self, equation: StepEquation) -> str:
         step = "a smaller --step, " if equation.times[0] else ""
         return (
@@ -166,13 +164,16 @@ class OverlapSolver(VariationalSolver):
 
     def state(self) -> dict[str, Any]:
         own = {"last_angles": self._last_angles, "summed_cost": self._summed_cost}
-        return super().state() | own | {"widest": self._widest}
+        difficulty = self._difficulty and self._difficulty.state()
+        return super().state() | own | {"widest": self._widest, "difficulty": difficulty}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._last_angles = {qubits: np.array(angles) for qubits, angles in state["last_angles"].items()}
         self._summed_cost = state["summed_cost"]
         self._open_register(state.get("widest", 1))
+        # A checkpoint of release 0.2 has none, so that of the whole run is unknown.
+        self._difficulty = Difficulty.from_state(state["difficulty"]) if state.get("difficulty") else None
 
 
 # Where a round's search starts. `last` holds the angles of the register's last round, if it had one.

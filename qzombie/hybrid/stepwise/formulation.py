@@ -7,7 +7,6 @@ does for Newton's method, and a `VariationalSolver` finds the root. So the two s
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from qzombie.circuits.ansatz import Ansatz
 from qzombie.common.arrays import Array
 from qzombie.common.errors import InputError, SolverError
 from qzombie.fractional.equation import NotConverged, StepEquation, StepSolver
-from qzombie.fractional.mesh import mesh
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
 from qzombie.fractional.segments import SAME_TIME
@@ -24,6 +22,7 @@ from qzombie.fractional.stepper import Stepper
 from qzombie.hybrid.formulation import FirstSearch, Formulation, VariationalRun
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
+from qzombie.hybrid.stepwise.blocks import block_of, require_rounds
 from qzombie.hybrid.stepwise.solver import VariationalSolver
 from qzombie.models.settings import Settings
 from qzombie.results.statistics import StepwiseEffort
@@ -58,10 +57,9 @@ class StepwiseFormulation(Formulation):
                 "Use a larger --step, or --method adaptive."
             )
         self._problem, self._settings, self._optimizer = problem, settings, optimizer
-        named = {"all": None, "auto": min(settings.chosen_cost.auto_block, widest_block(problem))}
-        wanted = named[settings.block] if isinstance(settings.block, str) else settings.block
-        # No block is longer than the mesh.
-        self.block = sum(1 for _ in islice(mesh(problem), wanted))
+        require_rounds(settings)
+        auto = min(settings.chosen_cost.auto_block, widest_block(problem))
+        self.block = block_of(problem, settings.block, auto)
 
     @abstractmethod
     def solver(self, meter: Meter) -> VariationalSolver: ...

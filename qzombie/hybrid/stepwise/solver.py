@@ -13,21 +13,12 @@ from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.mitigation.bias import bias
 from qzombie.hybrid.scan import Scan
-from qzombie.hybrid.stepwise.tolerance import can_regrow
+from qzombie.hybrid.stepwise.tolerance import can_regrow, next_peak, step_tolerance
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import MITIGATIONS
-from qzombie.parts.operators import SCHEMES
 from qzombie.results.statistics import CostTrace, StepwiseEffort
 
-# Where the steps' errors add up, the default tolerance keeps their sum below this.
-_SUMMED_TOLERANCE = 2.5e-5
 MAX_TRACE = 2000
-
-
-def step_tolerance(problem: Problem, settings: Settings) -> float:
-    if settings.tol is None and SCHEMES[settings.scheme].accumulates:
-        return min(settings.tolerance, _SUMMED_TOLERANCE / (len(problem.times) - 1))
-    return settings.tolerance
 
 
 class VariationalSolver(ABC):
@@ -122,8 +113,7 @@ class VariationalSolver(ABC):
         self.note_sizes(x)
 
     def note_sizes(self, x: Array) -> None:
-        """`peak` sets the least tolerances. A compartment that can grow again is held to its latest size."""
-        self.peak = np.where(self._can_regrow, np.abs(x[-1]), np.maximum(self.peak, np.abs(x).max(axis=0)))
+        self.peak = next_peak(self.peak, x, self._can_regrow)
 
     def effort(self, halved_blocks: int) -> StepwiseEffort:
         shares = self._shares / (self._shares.sum() or 1.0)

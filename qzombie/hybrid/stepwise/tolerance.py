@@ -10,11 +10,21 @@ import numpy as np
 
 from qzombie.common.arrays import Array, Mask
 from qzombie.fractional.problem import Problem
+from qzombie.models.settings import Settings
+from qzombie.parts.operators import SCHEMES
 
 # A compartment that has shrunk below this share of its peak is held to that size's tolerance.
 _SMALLEST_SHARE = 1e-3
 _ROUNDING = 4e-15
 _SAMPLED_TIMES = 32
+# Where the steps' errors add up, the default tolerance keeps their sum below this.
+_SUMMED_TOLERANCE = 2.5e-5
+
+
+def step_tolerance(problem: Problem, settings: Settings) -> float:
+    if settings.tol is None and SCHEMES[settings.scheme].accumulates:
+        return min(settings.tolerance, _SUMMED_TOLERANCE / (len(problem.times) - 1))
+    return settings.tolerance
 
 
 def can_regrow(problem: Problem) -> Mask:
@@ -34,6 +44,11 @@ def can_regrow(problem: Problem) -> Mask:
             feeds |= (rates.jacobians(np.full(len(crowded), t), crowded) > 0).any(axis=0)
     _, loops = connected_components(feeds, connection="strong")
     return feeds.diagonal() | (np.bincount(loops)[loops] > 1)
+
+
+def next_peak(peak: Array, x: Array, regrows: Mask) -> Array:
+    """After the steps `x`. A compartment that can grow again is held to its latest size."""
+    return np.where(regrows, np.abs(x[-1]), np.maximum(peak, np.abs(x).max(axis=0)))
 
 
 def sizes_and_tolerances(x: Array, coupling: Array, peak: Array, tol: float) -> tuple[Array, Array]:

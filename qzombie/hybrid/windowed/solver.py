@@ -58,7 +58,8 @@ class WindowedSolver(VariationalSolver):
         """The quantum paper's loop, repeated in a window around the best state so far."""
         trace: list[Array] | None = [] if self.is_traced(equation) else None
         best, stalls = None, 0
-        for _ in range(_MAX_ROUNDS):
+        limit = self._settings.max_rounds
+        for _ in range(limit or _MAX_ROUNDS):
             x = best.state if best else guess
             scaling = Scaling(equation, x, self.peak, self.tolerance)
             objective = self._objective(equation, x, best, scaling, trace)  # 1. Choose θ.
@@ -68,7 +69,8 @@ class WindowedSolver(VariationalSolver):
             if objective.improved:
                 best = objective.best
             stalls = 0 if objective.made_headway else stalls + 1
-            if objective.converged or stalls > _MAX_STALLS:  # 5. Repeat until the cost is small.
+            # 5. Repeat until the cost is small.
+            if objective.converged or stalls > (limit or _MAX_STALLS):
                 break
             if stalls == 2 and self.meter.shots:  # A device may have drifted.
                 self._calibration = None
