@@ -140,7 +140,7 @@ def _add_diagnose(command: Any) -> None:
     _add_scenario_arguments(command)
     group = command.add_argument_group(HYBRID)
     for name, flag in SETTINGS.items():
-        is_of_whole_runs = name in ("keep_going", "readout_shots", "max_rounds")
+        is_of_whole_runs = name in ("keep_going", "readout_shots", "max_rounds", "max_shots")
         if (flag.group == HYBRID and not is_of_whole_runs) or name in ("scheme", "tol", "seed"):
             # Here --points is the landscape's.
             _add_setting(group, name, "--mesh-points" if name == "points" else None)

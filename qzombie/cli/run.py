@@ -83,6 +83,8 @@ def _headline(scenario: Scenario) -> str:
     used = scenario.settings.used()
     keys = ("method", "scheme", "cost", "backend", "optimizer", "shots", "mitigation")
     parts = [f"{key} {used[key]}" for key in keys if key in used]
+    if "max_shots" in used:
+        parts.append(f"at most {used['max_shots']:,} shots an order")
     span = f"t to {scenario.end:g} by {scenario.step:g}"
     return f"{scenario.name}: {scenario.operator}, {span}; {', '.join(parts)}"
 

@@ -52,13 +52,16 @@ def open_meter(problem: Problem, settings: Settings, formulation: Formulation) -
             bool(settings.mitigation),
         )
         shots, block, copies = backend.size_jobs(request)
-    if not settings.mitigation:
+    if settings.mitigation:
+        from qzombie.hybrid.mitigation.meter import MitigatingMeter
+
+        meter: Meter = MitigatingMeter(backend, shots, rng, MITIGATIONS[settings.mitigation])
+    else:
         meter = Meter(backend, shots, rng)
         meter.copies = copies
-        return meter, block
-    from qzombie.hybrid.mitigation.meter import MitigatingMeter
-
-    return MitigatingMeter(backend, shots, rng, MITIGATIONS[settings.mitigation]), block
+    if settings.max_shots:
+        meter.limit_to(settings.max_shots)
+    return meter, block
 
 
 def unread_by_parts(settings: Settings, qubits: int) -> dict[str, str]:

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from qzombie.backends import Backend
-from qzombie.backends.protocol import MAX_CIRCUIT_SETS, set_measurer
+from qzombie.backends.protocol import DEFAULT_SHOTS, MAX_CIRCUIT_SETS, set_measurer
 from qzombie.circuits.circuit_set import CircuitSet
 from qzombie.common.arrays import Array, all_finite
 from qzombie.common.errors import SolverError, shown
+
+
+class BudgetSpent(SolverError):
+    """The next job would pass the limit on shots, and was not run."""
 
 
 class Meter:
@@ -20,13 +24,13 @@ class Meter:
     mitigation_circuits = 0
     # How many copies of a circuit a device runs side by side, each with noise of its own.
     copies = 1
+    # The most shots that may be taken in all.
+    budget: int | None = None
 
     def __init__(self, backend: Backend, shots: int | None, rng: np.random.Generator) -> None:
         self.backend, self.rng = backend, rng
         self.shots: int | None = shots or getattr(backend, "default_shots", None)
-        self.circuits = self.jobs = 0
-        # What circuits that were measured `at_shots` took beyond the usual number.
-        self._further_shots = 0
+        self.circuits = self.jobs = self.total_shots = 0
         self.last_job: tuple[CircuitSet, Array, Array] | None = None
         self._count_jobs = getattr(backend, "jobs_for", None)
         self._in_one_job = set_measurer(backend)
@@ -35,9 +39,16 @@ class Meter:
             lambda circuit_set: [each.copy() for each in circuit_set.circuits]
         )
 
-    @property
-    def total_shots(self) -> int:
-        return self.circuits * (self.shots or 0) + self._further_shots
+    def limit_to(self, budget: int) -> None:
+        """Exact probabilities would be free of it, so they give way to shots."""
+        self.budget, self.shots = budget, self.shots or DEFAULT_SHOTS
+
+    def circuits_for(self, circuit_set: CircuitSet, rows: int) -> int:
+        """How many a measurement takes, once `calibrate` has run."""
+        return rows * len(circuit_set)
+
+    def calibrate(self, circuit_set: CircuitSet) -> None:
+        """Measure now whatever the set's first measurement would need beforehand."""
 
     def measure(self, circuit_set: CircuitSet, angles: Array) -> Array:
         """Rows × circuits × outcomes: in one job, or in one for each circuit on a user's own backend."""
@@ -57,22 +68,26 @@ class Meter:
         return 1.0
 
     def state(self) -> dict[str, Any]:
-        return {"random": self.rng.bit_generator.state, "counts": (self.circuits, self.jobs)}
+        counts = (self.circuits, self.jobs)
+        return {"random": self.rng.bit_generator.state, "counts": counts, "total_shots": self.total_shots}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["random"]
         self.circuits, self.jobs = state["counts"]
+        # In a checkpoint of an earlier release, all circuits had the same shots.
+        self.total_shots = state.get("total_shots", self.circuits * (self.shots or 0))
 
     @contextmanager
-    def at_shots(self, shots: int | None) -> Iterator[None]:
-        """For a run's last measurement, with other shots. The `state` of a checkpoint leaves these out."""
-        usual, before = self.shots, self.circuits
+    def at_shots(self, shots: int | None, at_most: int | None = None) -> Iterator[None]:
+        """Within this, a circuit has other shots, and all together may take `at_most` so many more."""
+        usual = self.shots, self.budget
         self.shots = shots
+        if at_most is not None:
+            self.budget = min(self.total_shots + at_most, self.budget or self.total_shots + at_most)
         try:
             yield
         finally:
-            self.shots = usual
-            self._further_shots += (self.circuits - before) * ((shots or 0) - (usual or 0))
+            self.shots, self.budget = usual
 
     @contextmanager
     def aside(self) -> Iterator[np.random.Generator]:
@@ -87,10 +102,17 @@ class Meter:
     def _call(
         self, measure: Callable[..., Array], what: object, angles: Array, shape: tuple[int, ...]
     ) -> Array:
+        circuits = math.prod(shape[:-1])
+        shots = circuits * (self.shots or 0)
+        if self.budget is not None and self.total_shots + shots > self.budget:
+            raise BudgetSpent(
+                f"the budget of {self.budget:,} shots is spent: {self.total_shots:,} were taken, and the "
+                f"next job needs {shots:,}. Raise --max-shots, with --resume to go on from here."
+            )
         seed = self.rng.bit_generator.random_raw() >> 2
         answer = measure(what, angles, self.shots, seed)
-        circuits = math.prod(shape[:-1])
         self.circuits += circuits
+        self.total_shots += shots
         self.jobs += self._count_jobs(circuits, self.shots) if self._count_jobs else 1
         probabilities = answer if self._in_one_job else _as_probabilities(answer)
         if probabilities.shape != shape or not all_finite(probabilities):

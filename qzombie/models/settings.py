@@ -197,7 +197,12 @@ class Settings:
         "rounds of each step or stage, even if they stall; 0 only reads a trajectory out",
     )
     # `from` is a word of Python's own.
-    from_: Any = _setting(None, Flag(HYBRID, _part, "FOLDER", "start it at the angles of that earlier run"))
+    from_: Any = _setting(
+        None, Flag(HYBRID, _part, "FOLDER", "start a trajectory at that earlier run's angles")
+    )
+    max_shots: int | None = _count(
+        HYBRID, None, 1, 10**13, "the budget of each order: the most shots that its circuits may take in all"
+    )
 
     @property
     def chosen_method(self) -> Method:

@@ -11,7 +11,7 @@ class CostKind(NamedTuple):
 
     `settings` are those that it reads and other costs need not: under those, they are refused. The rest are
     its defaults, without and with --block, and the widest block that `auto` may choose. `baseline` is the
-    classical method that takes the same rounds.
+    classical method that takes the same rounds. Unless it `plans_for_budget`, a budget only stops it.
     """
 
     name: str
@@ -23,6 +23,7 @@ class CostKind(NamedTuple):
     block_optimizer: str = "gauss-newton"
     auto_block: int = 300
     baseline: str | None = None
+    plans_for_budget: bool = False
 
 
 class Recipe(NamedTuple):
@@ -74,6 +75,7 @@ COSTS = PartTable(
         ("points", "readout_shots", "from_"),
         ansatz="chain",
         optimizer="gauss-newton",
+        plans_for_budget=True,
     ),
 )
 

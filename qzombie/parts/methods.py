@@ -64,7 +64,7 @@ METHODS = PartTable(
         Deferred("hybrid.run:solve_vqa"),
         settings=(
             *("scheme", "backend", "shots", "optimizer", "ansatz", "layers", "entanglement"),
-            *("cost", "mitigation", "max_rounds"),
+            *("cost", "mitigation", "max_rounds", "max_shots"),
         ),
         tolerance=1e-7,
         formulate=Deferred("hybrid.assembly:formulate"),

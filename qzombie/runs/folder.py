@@ -170,6 +170,10 @@ def _comparable(scenario: Scenario, digest: str | None) -> dict[str, Any]:
             flat |= {f"{section}.{key}": value for key, value in content.items()}
         else:
             flat[section] = content
+    settings = scenario.settings
+    if "solver.max_shots" in flat and not settings.chosen_cost.plans_for_budget:
+        # It only stops such a run, and so may change. But without --shots, it is why there are shots at all.
+        flat["solver.max_shots"] = None if settings.shots else "a budget"
     if digest:
         flat["solver.ansatz"] = f"a file with SHA-256 {digest[:12]}"
     return {key: value for key, value in flat.items() if key not in _FREE_TO_CHANGE}

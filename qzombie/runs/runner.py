@@ -75,7 +75,7 @@ def _share_progress(shares: Any) -> None:
 
 def _shares_calls(settings: Settings) -> bool:
     name = backend_name(settings.used().get("backend"))
-    is_plain = not (settings.shots or settings.readout_shots or settings.mitigation)
+    is_plain = not (settings.shots or settings.readout_shots or settings.max_shots or settings.mitigation)
     return name is not None and name.kind.shares_calls and not name.device and is_plain
 
 

@@ -76,6 +76,7 @@ def solve(
     readout_shots: int | None = _KEEP,
     max_rounds: int | None = _KEEP,
     from_: str | PathLike[str] | Solution | None = _KEEP,
+    max_shots: int | None = _KEEP,
     check: bool = True,
     progress: Progress | None = None,
     callback: Callback | None = None,
@@ -84,7 +85,7 @@ def solve(
     """Solve a scenario at one order, and check the result against the classical references.
 
     The keywords are the flags of `qzombie run`. One that is left out keeps the scenario's value. For the
-    solver's settings, from `method` to `from_`, None drops the scenario's value for the default.
+    solver's settings, from `method` to `max_shots`, None drops the scenario's value for the default.
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
@@ -123,6 +124,7 @@ def solve(
         readout_shots: The shots of its final readout.
         max_rounds: The rounds of each step or stage, even if they stall. 0 only reads a trajectory out.
         from_: An earlier run of `"trajectory"`, as its folder or its `Solution`, whose angles are the start.
+        max_shots: The most shots in all. `"trajectory"` plans for that budget, and other costs stop at it.
         check: Whether to run the references, whose errors then enter `stats`.
         progress: Called with the share of the run that is done.
         callback: Called with an `Evaluation` for each evaluation of the cost. What it raises ends the run.

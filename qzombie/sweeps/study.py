@@ -22,7 +22,7 @@ from qzombie.runs.folder import ansatz_digest, earlier_run_digest, resolved
 MAX_CASES = 10_000
 _FLAGS = (*SETTINGS, "operator", "order", "normalization", "end", "step")
 # Studies of release 0.2 may use these names for parameters, which therefore win.
-_LATER_FLAGS = ("points", "readout_shots", "max_rounds", "from_")
+_LATER_FLAGS = ("points", "readout_shots", "max_rounds", "from_", "max_shots")
 # Hexadecimal digits of a case's key, which names its file. Stored sweeps depend on it.
 _KEY_LENGTH = 20
 

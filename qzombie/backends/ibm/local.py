@@ -52,7 +52,7 @@ def local_simulator(device: Any, fitted: Sequence[QuantumCircuit], decoupled: bo
 def noisy_job(
     native: NoisyNativeBackend, fitted: list[QuantumCircuit], parameters: list[Any]
 ) -> Callable[[Array, int, int], Array]:
-    """From rows of angles, shots and a seed to frequencies, on `native`'s device. Aer takes larger circuits."""
+    """From angles, shots and a seed to frequencies, on `native`'s device. Aer takes large circuits."""
     backend = native if len(used_qubits(fitted)) <= native.most_qubits else open_aer(native.device)
     return partial(backend.run, backend.load(fitted, parameters, sampled=True))
 

@@ -55,6 +55,13 @@ class MitigatingMeter(Meter):
             found = np.stack([found[:, k] @ matrix.T for k, matrix in enumerate(corrections)], axis=1)
         return found
 
+    def circuits_for(self, circuit_set: CircuitSet, rows: int) -> int:
+        return super().circuits_for(circuit_set, rows) * (2 if self._kind.extrapolates else 1)
+
+    def calibrate(self, circuit_set: CircuitSet) -> None:
+        for qubits in self._prepared(circuit_set)[1] if self._kind.corrects_readout else ():
+            self._correction(qubits)
+
     def noise_growth(self, circuit_set: CircuitSet) -> float:
         growth = math.hypot(3, 1) / 2 if self._kind.extrapolates else 1.0
         if self._kind.corrects_readout:

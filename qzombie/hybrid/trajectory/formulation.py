@@ -77,6 +77,8 @@ class Trajectory(Formulation):
         return TrajectoryRun(self._staging, meter, record)
 
     def describe_job(self, shots: int, block: int) -> str:
+        if self._staging.budget:
+            return f"{self._staging.points} points, and at most {self._staging.budget.total:,} shots an order"
         readout = self._staging.readout_shots(shots)
         return f"{self._staging.points} points, {shots} shots a circuit and {readout:,} in the readout"
 

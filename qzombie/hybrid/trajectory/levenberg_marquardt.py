@@ -69,7 +69,7 @@ class LevenbergMarquardt:
             _step_exactly(stage, linear, state)
             has_arrived = aim.rounds is None and state.has_stalled(*_STALL)
 
-        limit, settling = _schedule(stage, aim)
+        limit, settling = schedule(stage, aim)
         if state.settled is not None:
             state.settled += 1
         elif has_arrived or len(state.losses) >= limit - settling:
@@ -77,10 +77,11 @@ class LevenbergMarquardt:
         return RoundEnd(linear.x, linear.loss, state.settled is not None and state.settled >= settling)
 
 
-def _schedule(stage: Stage, aim: Aim) -> tuple[int, int]:
+def schedule(stage: Stage, aim: Aim) -> tuple[int, int]:
     """The most rounds, and how many of them settle."""
     if stage.is_sampled:
         limit = aim.rounds or (_LAST_SAMPLED_ROUNDS if aim.is_last else _SAMPLED_ROUNDS)
+        limit = min(limit, aim.affordable or limit)
         return limit, limit // 2 if aim.is_last else 0
     limit = aim.rounds or (_LAST_ROUNDS if aim.is_last else _ROUNDS)
     return limit, min(_SETTLING_ROUNDS, limit // 2)

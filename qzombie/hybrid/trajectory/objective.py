@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qzombie.common.arrays import Array, all_finite
+from qzombie.hybrid.meter import BudgetSpent
 from qzombie.hybrid.objective import Finished, LeastSquaresObjective, Optimizer, PeriodicObjective, finite
 from qzombie.hybrid.trajectory.levenberg_marquardt import damped_step
 from qzombie.hybrid.trajectory.search import Aim, RoundEnd, SearchState
@@ -122,13 +123,17 @@ class OptimizerSearch:
 
     def round(self, stage: Stage, state: SearchState, aim: Aim) -> RoundEnd:
         objective = TrajectoryObjective(stage, state.variables, aim.loss)
-        if objective.best_loss > aim.loss:
-            with suppress(Finished):
-                self._optimizer.minimize(objective)
+        is_paid_for = True
+        try:
+            if objective.best_loss > aim.loss:
+                with suppress(Finished):
+                    self._optimizer.minimize(objective)
+        except BudgetSpent:
+            is_paid_for = False
         state.variables = objective.best
         state.losses.append(objective.best_loss)
 
         is_spent = len(state.losses) >= (aim.rounds or (_LAST_ROUNDS if aim.is_last else _ROUNDS))
         has_stalled = aim.rounds is None and state.has_stalled(*_STALL)
-        ends_stage = objective.best_loss <= aim.loss or is_spent or has_stalled
+        ends_stage = objective.best_loss <= aim.loss or is_spent or has_stalled or not is_paid_for
         return RoundEnd(objective.best_x, objective.best_loss, ends_stage)

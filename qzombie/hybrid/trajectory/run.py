@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,11 +16,14 @@ from qzombie.common.errors import SolverError
 from qzombie.fractional.record import Record
 from qzombie.hybrid.formulation import VariationalRun
 from qzombie.hybrid.logbook import Logbook
-from qzombie.hybrid.meter import Meter
+from qzombie.hybrid.meter import BudgetSpent, Meter
 from qzombie.hybrid.trajectory import verdict
+from qzombie.hybrid.trajectory.budget import Job, round_down
 from qzombie.hybrid.trajectory.decoding import Decoder, Encoded
-from qzombie.hybrid.trajectory.search import RoundEnd, SearchState
+from qzombie.hybrid.trajectory.levenberg_marquardt import LevenbergMarquardt, schedule
+from qzombie.hybrid.trajectory.search import Aim, SearchState
 from qzombie.hybrid.trajectory.staging import Staging
+from qzombie.models.settings import MOST_SHOTS
 from qzombie.results.statistics import StageEffort, TrajectoryEffort
 from qzombie.results.trail import Readout
 
@@ -27,6 +31,8 @@ from qzombie.results.trail import Readout
 _TYPICAL_ROUNDS = 60
 # A coarser mesh is judged against one of so many points.
 _FINE_POINTS = 512
+# A calibration has at most half so many circuits.
+_CALIBRATION_PARTS = 1024
 
 
 class TrajectoryRun(VariationalRun):
@@ -39,6 +45,7 @@ class TrajectoryRun(VariationalRun):
         self._loss: float | None = None
         self._estimated_error: float | None = None
         self._failure: str | None = None
+        self._readout_shots = None if staging.budget else staging.readout_shots(meter.shots)
         self._open(*staging.first_stage())
         self._before_readout = self.snapshot()
 
@@ -63,20 +70,59 @@ class TrajectoryRun(VariationalRun):
             self._read_out()
             return
         aim = self._staging.aim(mesh)
-        found = self._staging.search.round(self._stage, self._search, aim)
+        try:
+            with self._within_budget(aim) as aim:
+                found = self._staging.search.round(self._stage, self._search, aim)
+        except BudgetSpent:
+            self._give_up_search()
+            return
         if found.ends_stage:
-            self._close(found)
+            self._close(found.loss)
             self._is_searching = not aim.is_last
             if self._is_searching:
                 self._open(*self._staging.next_stage(mesh, found.x, self._encoded))
         if self._record.progress:
             self._record.progress(self._share_done())
 
+    @contextmanager
+    def _within_budget(self, aim: Aim) -> Iterator[Aim]:
+        """Sets the shots of the next round, and gives the aim with the rounds that the stage can afford."""
+        budget, meter, stage, state = self._staging.budget, self._meter, self._stage, self._search
+        if budget is None:
+            yield aim
+            return
+        spent, after = meter.total_shots, self._staging.stages_after(stage.equation.mesh)
+        at_most = budget.for_search(spent)
+        if isinstance(self._staging.search, LevenbergMarquardt):
+            job = Job(stage.circuits_a_round, stage.decoder.outcomes)
+            aim = aim._replace(affordable=budget.rounds(spent, job, len(state.losses), after))
+            shots = budget.round_shots(spent, job, state, after, schedule(stage, aim)[1])
+        else:
+            # Another optimizer's round has no known length, so it keeps its shots and is cut short.
+            assert meter.shots
+            shots, in_stage = meter.shots, meter.shots * self._circuits_in_stage
+            opening = shots * meter.circuits_for(stage.register.circuit_set, 1)
+            at_most = min(at_most, max(budget.for_stage(spent, in_stage, after) - in_stage, opening))
+        with meter.at_shots(shots, at_most):
+            yield aim
+
+    def _give_up_search(self) -> None:
+        """What is left is kept for the readout, which is of the whole span however far the stages got."""
+        staging, mesh, losses = self._staging, self._stage.equation.mesh, self._search.losses
+        self._close(losses[-1] if losses else math.inf)
+        self._is_searching = False
+        if staging.stages_after(mesh):
+            self._open(staging.points, staging.problem.end, staging.grown(staging.points, self._encoded))
+
+    @property
+    def _circuits_in_stage(self) -> int:
+        return self._meter.circuits - sum(each["circuits"] for each in self._stages)
+
     @property
     def _encoded(self) -> Encoded:
         return self._stage.decoder.encoded(self._search.variables)
 
-    def _close(self, last: RoundEnd) -> None:
+    def _close(self, loss: float) -> None:
         mesh = self._stage.equation.mesh
         self._stages.append(
             StageEffort(
@@ -85,8 +131,8 @@ class TrajectoryRun(VariationalRun):
                 qubits=self.ansatz.qubits,
                 angles=self.ansatz.angle_count,
                 rounds=len(self._search.losses),
-                circuits=self._meter.circuits - sum(each["circuits"] for each in self._stages),
-                loss=last.loss if math.isfinite(last.loss) else None,
+                circuits=self._circuits_in_stage,
+                loss=loss if math.isfinite(loss) else None,
             )
         )
 
@@ -103,8 +149,8 @@ class TrajectoryRun(VariationalRun):
     def _read_out(self) -> None:
         """One fresh measurement, which alone gives the result. It is the last call to the backend."""
         staging, stage, variables = self._staging, self._stage, self._search.variables
-        shots = staging.readout_shots(self._meter.shots)
-        parts = _readout_parts(shots, self._meter.copies)
+        shots, parts = self._readout_size()
+        self._readout_shots = shots
         with self._meter.at_shots(shots and shots // parts):
             probabilities = stage.measure(np.tile(variables, (parts, 1))).mean(axis=0)
         x = stage.decoder.values(variables, probabilities)
@@ -120,6 +166,22 @@ class TrajectoryRun(VariationalRun):
         if has_jump:
             self._record.pass_jump(0.0, initial, x[:, 0])
         self._record.extend(mesh.interpolate(x.T, staging.problem.times[1:]))
+
+    def _readout_size(self) -> tuple[int | None, int]:
+        """Its shots, and the rows that share them."""
+        meter, budget, circuit_set = self._meter, self._staging.budget, self._stage.register.circuit_set
+        if budget is None:
+            shots = self._staging.readout_shots(meter.shots)
+            return shots, _readout_parts(shots, meter.copies)
+        # A run that has not searched has yet to calibrate, which must leave the readout its share.
+        with meter.at_shots(max((budget.total - meter.total_shots) // _CALIBRATION_PARTS, 1)):
+            meter.calibrate(circuit_set)
+        left = min(budget.total - meter.total_shots, budget.readout or budget.total)
+        shots = max(left // meter.circuits_for(circuit_set, 1), 1)
+        if budget.readout:
+            return shots, _readout_parts(shots, meter.copies)
+        parts = min(max(meter.copies, math.ceil(shots / MOST_SHOTS)), shots)
+        return round_down(shots / parts) * parts, parts
 
     def _judge(self, x: Array, is_sampled: bool) -> None:
         staging, equation, times = self._staging, self._stage.equation, self._staging.problem.times[1:]
@@ -199,7 +261,7 @@ class TrajectoryRun(VariationalRun):
             unknowns=self._stage.unknowns,
             loss=if_finite(self._loss),
             estimated_error=if_finite(self._estimated_error),
-            readout_shots=self._staging.readout_shots(self._meter.shots),
+            readout_shots=self._readout_shots,
             stages=self._stages,
             scales=dict(zip(names, scales.tolist(), strict=True)),
             offsets=dict(zip(names, offsets.tolist(), strict=True)),

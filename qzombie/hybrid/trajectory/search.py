@@ -12,11 +12,13 @@ class Aim(NamedTuple):
     """A stage ends once its loss is below `loss`.
 
     `rounds` is the user's limit. It replaces the search's own, and then a stalled search goes on too.
+    `affordable` is the budget's, which only lowers it.
     """
 
     loss: float
     rounds: int | None
     is_last: bool
+    affordable: int | None = None
 
 
 @dataclass

@@ -62,6 +62,12 @@ class Stage:
     def unknowns(self) -> int:
         return self.decoder.compartments * self.decoder.points
 
+    @property
+    def circuits_a_round(self) -> int:
+        """Those of `linearize`, with any for mitigation."""
+        rows = self.repeats + 2 * self.register.ansatz.shifts.terms
+        return self.meter.circuits_for(self.register.circuit_set, rows)
+
     def measure(self, rows: Array) -> Array:
         """The probabilities at each row of variables, in one job."""
         return self.measure_gates(self.register.ansatz.written.angles(rows[:, : self.decoder.angle_count]))

@@ -1,5 +1,7 @@
 """What a run of the `trajectory` cost will do: its defaults, its stages and what each aims at."""
 
+import math
+
 from qzombie.backends import get_backend
 from qzombie.backends.protocol import MOST_NOISY_QUBITS
 from qzombie.common.arrays import Array
@@ -11,6 +13,7 @@ from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
 from qzombie.hybrid.trajectory import continuation
+from qzombie.hybrid.trajectory.budget import Budget
 from qzombie.hybrid.trajectory.decoding import Decoder, Encoded
 from qzombie.hybrid.trajectory.earlier import Earlier, read_earlier
 from qzombie.hybrid.trajectory.levenberg_marquardt import LevenbergMarquardt
@@ -21,6 +24,7 @@ from qzombie.hybrid.trajectory.search import Aim, Search
 from qzombie.hybrid.trajectory.stage import Stage
 from qzombie.models.settings import MOST_POINTS, MOST_SHOTS, Settings
 from qzombie.parts.backends import backend_name
+from qzombie.parts.hybrid import MITIGATIONS
 
 # The default --tol: with exact probabilities, and with shots in the search or the readout.
 _TOLERANCE, _SAMPLED_TOLERANCE = 0.01, 0.1
@@ -41,7 +45,9 @@ class Staging:
             self.is_sampled, self.most_qubits = True, MOST_NOISY_QUBITS if name.is_simulator else None
         else:
             self.backend = get_backend(settings.backend)
-            self.is_sampled = bool(settings.shots or getattr(self.backend, "default_shots", None))
+            self.is_sampled = bool(
+                settings.shots or settings.max_shots or getattr(self.backend, "default_shots", None)
+            )
             self.most_qubits = getattr(self.backend, "most_qubits", None)
         is_gauss_newton = isinstance(optimizer, GaussNewton)
         self.search: Search = LevenbergMarquardt() if is_gauss_newton else OptimizerSearch(optimizer)
@@ -50,6 +56,7 @@ class Staging:
         self.may_turn_negative = continuation.may_turn_negative(problem)
         self.is_lifted = self.is_sampled or self.may_turn_negative
 
+        self.budget = _budget(settings)
         self.registers = Registers(settings, len(problem.names))
         self.earlier: Earlier | None = None
         if settings.from_ is not None:
@@ -88,6 +95,12 @@ class Staging:
         span = continuation.next_span(mesh, x, self.problem.end)
         return mesh.points, span, continuation.woken(self.problem, span, reached, self.is_lifted)
 
+    def stages_after(self, mesh: WholeMesh) -> int:
+        """About how many follow the one on `mesh`, if each doubles the span or the points."""
+        return math.ceil(math.log2(self.problem.end / mesh.span)) + round(
+            math.log2(self.points / mesh.points)
+        )
+
     def grown(self, points: int, encoded: Encoded) -> Encoded:
         return encoded._replace(angles=self.registers.grown(encoded.angles, points))
 
@@ -110,7 +123,7 @@ class Staging:
 
     def readout_shots(self, shots: int | None) -> int | None:
         """`shots` are those of a circuit in the search."""
-        return self._settings.readout_shots or (shots and min(_READOUT_CIRCUITS * shots, MOST_SHOTS))
+        return self._settings.readout_shots or (shots and _usual_readout(shots))
 
     @property
     def remedy(self) -> str:
@@ -120,10 +133,31 @@ class Staging:
         angles = self.registers.at(self.points).ansatz.angle_count
         ways = {
             "--optimizer gauss-newton": isinstance(self.search, OptimizerSearch),
-            "more --shots": self.is_sampled,
+            "a larger --max-shots": self.budget,
+            "more --shots": self.is_sampled and (self._settings.shots or not self.budget),
             "more --readout-shots": self._settings.readout_shots,
             "more --points": self.points < MOST_POINTS,
             "an ansatz with more angles": angles < self.points * len(self.problem.names) - 1,
             "a larger --max-rounds": True,
         }
         return f"Try {', '.join(way for way, helps in ways.items() if helps)}, or a larger --tol."
+
+
+def _budget(settings: Settings) -> Budget | None:
+    total, shots, readout = settings.max_shots, settings.shots, settings.readout_shots
+    if total is None:
+        return None
+    # Zero-noise extrapolation runs the readout twice.
+    runs = 2 if settings.mitigation and MITIGATIONS[settings.mitigation].extrapolates else 1
+    if readout and runs * readout > total:
+        raise InputError(
+            f"the readout alone takes {runs * readout:,} shots, which is past --max-shots {total:,}. "
+            "Lower --readout-shots, or leave it out."
+        )
+    if shots and not readout:
+        readout = min(_usual_readout(shots), total // (4 * runs))
+    return Budget(total, shots, readout and runs * readout)
+
+
+def _usual_readout(shots: int) -> int:
+    return min(_READOUT_CIRCUITS * shots, MOST_SHOTS)
