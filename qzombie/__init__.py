@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from qzombie.models.loading import load
     from qzombie.models.scenario import Scenario
     from qzombie.results.solution import Solution
+    from qzombie.runs.resources import resources
     from qzombie.solving.solve import solve, solve_orders
 
 __version__ = "0.3.0"
@@ -33,6 +34,7 @@ __all__ = [
     "load",
     "mittag_leffler",
     "optimal_control",
+    "resources",
     "sensitivity",
     "solve",
     "solve_orders",
@@ -49,6 +51,7 @@ _HOMES = {
     "load": "models.loading",
     "mittag_leffler": "fractional.special",
     "optimal_control": "control",
+    "resources": "runs.resources",
     "sensitivity": "analysis",
     "solve": "solving.solve",
     "solve_orders": "solving.solve",

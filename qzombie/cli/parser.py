@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import qzombie
 from qzombie.common.errors import unknown
-from qzombie.models.settings import HYBRID, IBM, SETTINGS, SOLVER, Settings, flag_of
+from qzombie.models.settings import HYBRID, IBM, SETTINGS, SHAPING_SETTINGS, SOLVER, Settings, flag_of
 from qzombie.parts.operators import NORMALIZATIONS, OPERATORS
 
 _RANGE = "NAME=LOW:HIGH[:COUNT]"
@@ -58,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("list", "catalogue", "list the catalogue of models", lambda command: None),
         ("show", "catalogue", "write a scenario out as a file to edit", _add_show),
         ("diagnose", "diagnose", "draw a step's cost landscape, and measure the ansatz", _add_diagnose),
+        ("resources", "resources", "count qubits, circuits and gates, without solving", _add_resources),
         ("analyze", "analyze", "find equilibria, stability, R0 and thresholds", _add_analyze),
         ("plot", "plot", "draw a phase portrait, a flow diagram or a parameter's effect", _add_plot),
         ("fit", "fit", "fit a model, and its order, to outbreak data", _add_fit),
@@ -159,6 +160,18 @@ def _add_diagnose(command: Any) -> None:
     group.add_argument("--samples", default="200", metavar="N", help="its random points (default: 200)")
     group.add_argument("--json", action="store_true", help="print JSON")
     _add_output_arguments(command)
+
+
+def _add_resources(command: Any) -> None:
+    command.usage = "qzombie resources SCENARIO [options]"
+    _add_scenario_arguments(command)
+    group = command.add_argument_group("circuits")
+    for name in SHAPING_SETTINGS:
+        _add_setting(group, name)
+    group.add_argument("--block", dest="blocks", metavar="W[,W...]", help="a row for each of these blocks")
+    group.add_argument("--points", dest="sizes", metavar="N[,N...]", help="or for each of these points")
+    group.add_argument("--device", metavar="fake_NAME", help="transpile for it (default: the backend's)")
+    group.add_argument("--json", action="store_true", help="print JSON")
 
 
 def _add_show(command: Any) -> None:

@@ -50,6 +50,17 @@ class FirstSearch(NamedTuple):
     minimize: Callable[[], Array]
 
 
+class OneEvaluation(NamedTuple):
+    """The cost at one set of angles, at the largest: each circuit of the set, on so many `registers`.
+
+    `size` holds the setting that decides it, as the formulation took that.
+    """
+
+    circuit_set: CircuitSet
+    registers: int
+    size: dict[str, int]
+
+
 class Formulation(ABC):
     """A cost with its ansatz and optimizer, checked against one problem. It has measured nothing yet."""
 
@@ -78,6 +89,10 @@ class Formulation(ABC):
 
         `classical` may solve the steps before `t`, since nothing here becomes a result.
         """
+
+    @abstractmethod
+    def evaluation(self) -> OneEvaluation:
+        """For the table of resources."""
 
     def describe_job(self, shots: int, block: int) -> str:
         """The size of a job, for the estimate of processor time."""

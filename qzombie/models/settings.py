@@ -27,6 +27,8 @@ SOLVER, HYBRID, IBM = "solver", "hybrid algorithm", "IBM devices"
 MOST_SHOTS = 10_000_000
 # The scheme's matrix holds points² numbers.
 FEWEST_POINTS, MOST_POINTS = 4, 4096
+# Those on which the circuits depend, besides their size.
+SHAPING_SETTINGS = ("cost", "ansatz", "layers", "entanglement", "scheme", "mitigation", "backend")
 
 
 class Flag(NamedTuple):

@@ -2,15 +2,17 @@
 
 from functools import cache, partial
 
+import numpy as np
+
 from qzombie.circuits.choose import choose_ansatz
 from qzombie.circuits.preparation import qubits_for
 from qzombie.common.errors import InputError, located
 from qzombie.fractional.problem import Problem
-from qzombie.hybrid.formulation import Description
+from qzombie.hybrid.formulation import Description, OneEvaluation
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
 from qzombie.hybrid.overlaps.own_cost import OwnCost, require_cost
-from qzombie.hybrid.overlaps.register import Register, pairing_for, register_for
+from qzombie.hybrid.overlaps.register import Register, masks_of, pairing_for, register_for
 from qzombie.hybrid.overlaps.residual import TARGET_COST, MeasuredResidual
 from qzombie.hybrid.overlaps.solver import MakeResidual, OverlapSolver
 from qzombie.hybrid.stepwise.formulation import FIRST_ROUND, StepwiseFormulation, require_few_qubits
@@ -77,6 +79,22 @@ class Overlaps(StepwiseFormulation):
     def _register(self, steps: int) -> Register:
         compartments = len(self._problem.names)
         return register_for(self._ansatz_for(qubits_for(steps * compartments)), steps, compartments)
+
+    def evaluation(self) -> OneEvaluation:
+        """With a circuit for each mask at which AᵀA can have an entry, in any phase."""
+        equation, identity = self._widest_equation(), np.eye(len(self._problem.names))
+        coupled = np.zeros_like(identity)
+        for segment in self._problem.segments:
+            pattern = segment.rates.structure.jacobian_pattern
+            coupled[pattern.rows, pattern.columns] = 1
+        matrix = np.kron(equation.lead != 0, identity) + np.kron(equation.weight != 0, coupled)
+        steps = len(equation.times)
+        ansatz, used_qubits, places = self._register(steps)
+        gram = np.eye(ansatz.size)
+        gram[places[:, None], places] = matrix.T @ matrix
+        return OneEvaluation(
+            pairing_for(ansatz, used_qubits, masks_of(gram)).circuit_set, 1, {"block": steps}
+        )
 
     def solver(self, meter: Meter) -> OverlapSolver:
         return OverlapSolver(

@@ -69,6 +69,18 @@ class StepwiseFormulation(Formulation):
         stepper = Stepper(self._problem, self._settings.scheme, record, block)
         return _March(stepper, solver, record, self._problem.times)
 
+    def _widest_equation(self) -> StepEquation:
+        """That of the longest block, for its shape alone. A jump cuts a block short."""
+        problem, widest = self._problem, None
+        stepper = Stepper(problem, self._settings.scheme, Record(problem), self.block)
+        while not stepper.finished and (widest is None or len(widest.times) < self.block):
+            points = stepper.next_block()
+            if points and points[0].h > 0 and (widest is None or len(points) > len(widest.times)):
+                widest = stepper.pose(points)[0]
+            stepper.accept([problem.initial] * max(len(points), 1))
+        assert widest is not None
+        return widest
+
     def describe_job(self, shots: int, block: int) -> str:
         return f"{block} step(s) a block and {shots} shots a circuit"
 

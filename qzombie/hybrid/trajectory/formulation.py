@@ -10,7 +10,7 @@ from qzombie.common.errors import InputError
 from qzombie.fractional.equation import StepSolver
 from qzombie.fractional.problem import Problem
 from qzombie.fractional.record import Record
-from qzombie.hybrid.formulation import Description, FirstSearch, Formulation, VariationalRun
+from qzombie.hybrid.formulation import Description, FirstSearch, Formulation, OneEvaluation, VariationalRun
 from qzombie.hybrid.logbook import Logbook
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, Optimizer
@@ -75,6 +75,9 @@ class Trajectory(Formulation):
 
     def start(self, meter: Meter, record: Record, block: int) -> VariationalRun:
         return TrajectoryRun(self._staging, meter, record)
+
+    def evaluation(self) -> OneEvaluation:
+        return OneEvaluation(self.circuit_set, 1, {"points": self._staging.points})
 
     def describe_job(self, shots: int, block: int) -> str:
         if self._staging.budget:

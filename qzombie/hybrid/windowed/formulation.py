@@ -8,7 +8,7 @@ from qzombie.circuits.preparation import qubits_for
 from qzombie.circuits.reachability import SteeredAnsatz
 from qzombie.common.errors import InputError, located
 from qzombie.fractional.problem import Problem
-from qzombie.hybrid.formulation import Description
+from qzombie.hybrid.formulation import Description, OneEvaluation
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
 from qzombie.hybrid.stepwise.formulation import (
@@ -60,6 +60,10 @@ class Windowed(StepwiseFormulation):
             raise InputError(
                 f"a block of {self.block:,} steps is past the limit of {widest:,}. Use a smaller --block."
             )
+
+    def evaluation(self) -> OneEvaluation:
+        steps = len(self._widest_equation().times)
+        return OneEvaluation(self.circuit_set, steps, {"block": steps})
 
     def solver(self, meter: Meter) -> WindowedSolver:
         return WindowedSolver(
