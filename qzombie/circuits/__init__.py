@@ -8,7 +8,7 @@ From what the user gives to what a backend runs:
   An `Ansatz` holds the forms that a run needs, with its parameter-shift rule from `shifts`.
 - `reachability` checks that an ansatz can prepare the states that a search passes through.
 - `circuit_set` joins one state to several ways of measuring it, which come from `measurement_bases`.
-- `statevector` simulates circuits exactly, with `multiplexed` for large real ones.
+- `statevector` simulates circuits exactly, with `multiplexed` for large real ones. `density` adds noise.
 - `folding` triples a circuit's noise, for extrapolation.
 
 `qiskit_import` makes the first import of Qiskit safe in any thread.

@@ -16,9 +16,11 @@ a joint channel or the measurement needs that qubit. And whatever a set's circui
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64 as uint
 
 from qzombie.common.arrays import Array, Indices
 from qzombie.common.compiled import compiled, inner
@@ -32,6 +34,8 @@ _MASK, _FIRST_ROW, _END_ROW = range(3)
 _NEGLIGIBLE = 1e-15
 # From a qubit's coordinates to the probabilities of 0 and 1: (I ± Z)/2.
 _PROJECTORS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+# The coordinates of |0⟩.
+_ZERO = np.array([1.0, 0, 0, 1])
 
 
 class Step(NamedTuple):
@@ -79,14 +83,22 @@ def _reset(matrix: Array) -> None:
 
 @inner
 def _apply_single(m: Array, qubit: int, state: Array) -> None:
+    # Held apart, since the compiler cannot know that writing to the state leaves `m` alone.
+    ii, ix, iy, iz = m[0, 0], m[0, 1], m[0, 2], m[0, 3]
+    xi, xx, xy, xz = m[1, 0], m[1, 1], m[1, 2], m[1, 3]
+    yi, yx, yy, yz = m[2, 0], m[2, 1], m[2, 2], m[2, 3]
+    zi, zx, zy, zz = m[3, 0], m[3, 1], m[3, 2], m[3, 3]
     stride = 1 << (2 * qubit)
-    for first in range(0, len(state), 4 * stride):
-        for i in range(first, first + stride):
-            a, x, y, z = state[i], state[i + stride], state[i + 2 * stride], state[i + 3 * stride]
-            state[i] = m[0, 0] * a + m[0, 1] * x + m[0, 2] * y + m[0, 3] * z
-            state[i + stride] = m[1, 0] * a + m[1, 1] * x + m[1, 2] * y + m[1, 3] * z
-            state[i + 2 * stride] = m[2, 0] * a + m[2, 1] * x + m[2, 2] * y + m[2, 3] * z
-            state[i + 3 * stride] = m[3, 0] * a + m[3, 1] * x + m[3, 2] * y + m[3, 3] * z
+    for group in range(len(state) // 4):
+        # Multiplying the part from the qubit's digit up by 4 leaves an I in that digit. An unsigned index
+        # spares the test for a negative one.
+        first = group + 3 * (group & -stride)
+        i, x, y, z = uint(first), uint(first + stride), uint(first + 2 * stride), uint(first + 3 * stride)
+        a, b, c, d = state[i], state[x], state[y], state[z]
+        state[i] = ii * a + ix * b + iy * c + iz * d
+        state[x] = xi * a + xx * b + xy * c + xz * d
+        state[y] = yi * a + yx * b + yy * c + yz * d
+        state[z] = zi * a + zx * b + zy * c + zz * d
 
 
 @inner
@@ -95,13 +107,13 @@ def _apply_joint(joint: _JointChannels, k: int, state: Array, scratch: Array) ->
     rows, starts, columns, values = joint.rows, joint.starts, joint.columns, joint.values
     base = 0
     while base < len(state):
-        for r in range(first_row, end_row):
+        for r in range(uint(first_row), uint(end_row)):
             total = 0.0
-            for entry in range(starts[r], starts[r + 1]):
-                total += values[entry] * state[base + columns[entry]]
-            scratch[r - first_row] = total
-        for r in range(first_row, end_row):
-            state[base + rows[r]] = scratch[r - first_row]
+            for entry in range(uint(starts[r]), uint(starts[r + 1])):
+                total += values[entry] * state[uint(base + columns[entry])]
+            scratch[r - uint(first_row)] = total
+        for r in range(uint(first_row), uint(end_row)):
+            state[uint(base + rows[r])] = scratch[r - uint(first_row)]
         base = ((base | mask) + 1) & ~mask  # The next index with I on all the channel's qubits.
 
 
@@ -189,7 +201,9 @@ def _simulate(
         _evolve(steps[: starts[0]], singles, joint, angles[row], shared, shared_pending, scratch)
         for k in range(len(starts) - 1):
             _copy(shared, state)
-            _copy(shared_pending.ravel(), pending.ravel())
+            for qubit in range(qubits):
+                for i in range(4):
+                    _copy(shared_pending[qubit, i], pending[qubit, i])
             _evolve(steps[starts[k] : starts[k + 1]], singles, joint, angles[row], state, pending, scratch)
             _measure(effects[k], pending, state)
             for bits in range(1 << qubits):
@@ -227,11 +241,12 @@ def shared_opening(circuits: Sequence[list[Step]]) -> tuple[list[Step], list[lis
 
 
 def _joint_channels(steps: Sequence[Step], matrices: Sequence[Array]) -> _JointChannels:
-    table, rows, lengths, columns, values = [], [], [0], [], []
+    rows: list[int] = []
+    table, lengths, columns, values = [], [0], [], []
     for step in steps:
         # The matrix's digit k lies on the step's k-th qubit.
         local = np.arange(4 ** len(step.qubits))
-        offsets = sum((local >> 2 * k & 3) << 2 * qubit for k, qubit in enumerate(step.qubits))
+        offsets = np.sum([(local // 4**k % 4) * 4**qubit for k, qubit in enumerate(step.qubits)], axis=0)
         is_kept = np.abs(matrices[step.source]) > _NEGLIGIBLE
         table.append((offsets[-1], len(rows), len(rows) + len(local)))
         rows += offsets.tolist()
@@ -267,9 +282,7 @@ class NoisySimulator:
             for bit, (qubit, confusion) in enumerate(zip(circuit.read, circuit.confusion, strict=True)):
                 effects[k, qubit] = confusion.T @ _PROJECTORS
                 outcomes[k] |= (np.arange(2**qubits) >> qubit & 1) << bit
-        zeros = np.ones(1)
-        for _ in range(qubits):
-            zeros = np.kron(zeros, [1.0, 0, 0, 1])
+        zeros = reduce(np.kron, [_ZERO] * qubits)
 
         self._shape = (len(circuits), 2 ** len(circuits[0].read))
         self._program = (

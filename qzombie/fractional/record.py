@@ -40,6 +40,8 @@ class Record:
         self._rows[0] = problem.initial
         self.progress, self.checkpoint, self.callback = progress, checkpoint, callback
         self.count = 1
+        # Whether the references will follow. A solver may then spend a little on figures for the report.
+        self.is_checked = False
         self.initial_jump: list[float] | None = None
         self._names, self.jump_peaks = problem.names, no_jump_peaks(problem.names)
         self.adaptive: AdaptiveEffort | None = None

@@ -90,9 +90,9 @@ class Formulation(ABC):
         `classical` may solve the steps before `t`, since nothing here becomes a result.
         """
 
-    @abstractmethod
     def evaluation(self) -> OneEvaluation:
         """For the table of resources."""
+        return OneEvaluation(self.circuit_set, 1, {})
 
     def describe_job(self, shots: int, block: int) -> str:
         """The size of a job, for the estimate of processor time."""

@@ -89,7 +89,7 @@ def resource_rows(
     if block is not None and points is not None:
         raise InputError("--block and --points belong to different costs. Give one of them.")
     name, given = ("block", block) if points is None else ("points", points)
-    sizes = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    sizes: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not sizes:
         raise InputError(f"{name}: the list is empty. Give at least one.")
     cases = [scenario if size is None else scenario.replace(**{name: size}) for size in sizes]

@@ -246,6 +246,7 @@ def attempt(
 
     settings, problem = scenario.settings, checked_problem(scenario, order)
     record = Record(problem, progress, checkpoint, callback)
+    record.is_checked = check
     status, seconds = run_method(problem, settings, record)
     checked = check_against_references(problem, settings, record) if check else Check({}, {}, [])
     doubt = record.doubt() if record.doubt and checked.errors.get("error") is None else None

@@ -61,14 +61,22 @@ def test_on_a_fast_cycle_jacobi_fails_at_any_step_and_the_circuit_does_not():
     assert stats["baseline"]["status"] != "converged"
 
 
+@pytest.mark.filterwarnings("ignore:the result is off")
 def test_the_condition_number_is_that_of_the_scaled_system():
     """Uncoupled rates give the identity, however stiff. A constant state is solved by every guess."""
-    flags = {"cost": "overlaps", "backend": "native", "scheme": "l1", "check": False}
+    flags = {"cost": "overlaps", "backend": "native", "scheme": "l1"}
     stiff = qzombie.solve(linear({"x": "-x", "y": "-900*y"}), end=2, **flags).stats
     assert (stiff["condition_number"], stiff["solved_by_guess"]) == (1, 0)
     # At rest the radii are equal, so A is [[1, -0.5], [-0.5, 1]], with singular values 1.5 and 0.5.
     at_rest = qzombie.solve(linear({"x": "y - x", "y": "x - y"}, end=200), **flags).stats
     assert (at_rest["condition_number"], at_rest["solved_by_guess"]) == (3, 1)
+
+
+def test_the_condition_number_steers_nothing():
+    flags = {"cost": "overlaps", "backend": "native", "end": 1, "step": 0.5, "order": 1}
+    checked, unchecked = (qzombie.solve("sizr", check=check, **flags) for check in (True, False))
+    assert checked.stats["condition_number"] >= 1 and unchecked.stats["condition_number"] is None
+    np.testing.assert_array_equal(checked.y, unchecked.y)
 
 
 def test_a_run_and_its_report_give_jacobis_rounds_beside_the_circuits(cli):

@@ -27,13 +27,13 @@ from qzombie.fractional.equation import NotConverged, SolverAtFault, StepEquatio
 from qzombie.fractional.problem import Problem
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Finished, Optimizer
-from qzombie.hybrid.overlaps.difficulty import Difficulty
 from qzombie.hybrid.overlaps.objective import OverlapObjective
 from qzombie.hybrid.overlaps.register import Register
 from qzombie.hybrid.overlaps.residual import MeasuredResidual
 from qzombie.hybrid.overlaps.rounds import Rounds
 from qzombie.hybrid.overlaps.system import Linearization, LinearSystem
 from qzombie.hybrid.scan import Scan
+from qzombie.hybrid.stepwise.difficulty import Difficulty
 from qzombie.hybrid.stepwise.solver import MAX_TRACE, VariationalSolver, rounded
 from qzombie.models.settings import Settings
 from qzombie.parts.hybrid import FIRST_ANGLES
@@ -75,7 +75,8 @@ class OverlapSolver(VariationalSolver):
         difficulty, guess_was_enough = self._difficulty or Difficulty(), linearized.converged
         while not rounds.are_over:  # 5. Repeat until the residual is small.
             system = linearized.system()
-            difficulty.note_round(system.matrix)
+            if self.is_checked:
+                difficulty.note_round(system.matrix)
             residual = self._make_residual(system, register, self.meter)
             objective = self._objective(equation, residual, went_badly)  # 1. Choose θ.
             with suppress(Finished):

@@ -1,4 +1,4 @@
-"""The Newton system that poses a round. It is built and scaled here, and never solved.
+"""The Newton system that poses a round. It is built and scaled here, and never solved or factorized.
 
 The step equation F(x) = lead·x − history − weight·f(t, x) = 0 has the Jacobian J = lead − weight·∂f/∂x, and
 Newton's correction δ solves J·δ = −F. With D the diagonal of J (at least 1) and R a diagonal of radii, which

@@ -66,6 +66,7 @@ class StepwiseFormulation(Formulation):
 
     def start(self, meter: Meter, record: Record, block: int) -> VariationalRun:
         solver = self.solver(meter)
+        solver.is_checked = record.is_checked
         stepper = Stepper(self._problem, self._settings.scheme, record, block)
         return _March(stepper, solver, record, self._problem.times)
 

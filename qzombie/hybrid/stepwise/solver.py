@@ -24,10 +24,11 @@ MAX_TRACE = 2000
 class VariationalSolver(ABC):
     """A step solver that works through a `Meter`. Arrays in its state are never changed in place.
 
-    `ansatz` is the largest that it has used.
+    `ansatz` is the largest that it has used. `is_checked` is the record's.
     """
 
     ansatz: Ansatz
+    is_checked = False
 
     def __init__(self, problem: Problem, settings: Settings, meter: Meter) -> None:
         self.meter, self.names = meter, problem.names

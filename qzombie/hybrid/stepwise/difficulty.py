@@ -1,5 +1,9 @@
-"""How hard a run's linear systems were. It is kept for the report, and steers nothing."""
+"""How hard a run's linear systems were. It is kept for the report, and steers nothing.
 
+A condition number takes a factorization, which no solver here may use. So only a checked run has one.
+"""
+
+import statistics
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,7 +35,7 @@ class Difficulty:
 
     @property
     def median_condition(self) -> float | None:
-        return float(np.median(list(self.conditions.elements()))) if self.conditions else None
+        return statistics.median_low(self.conditions.elements()) if self.conditions else None
 
     @property
     def share_solved_by_guess(self) -> float | None:
@@ -42,4 +46,4 @@ class Difficulty:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Difficulty":
-        return cls(**state | {"conditions": Counter(dict(state["conditions"]))})
+        return cls(Counter(dict(state["conditions"])), state["steps"], state["steps_solved_by_guess"])
