@@ -18,7 +18,7 @@ MEASURES = {"measured_cost": "Measured cost", "rounds": "Rounds", "shots": "Shot
 
 def main() -> None:
     quick = is_quick(__doc__)
-    devices, seeds = (("native",), 1) if quick else (("aer:fake_manila", "aer:fake_fez"), 5)
+    devices, seeds = (("native",), 1) if quick else (("native:fake_manila", "native:fake_fez"), 5)
     groups = [*product(devices, KINDS), ("native", "none"), ("dice", "none"), ("dice", "both")]
     cases = [
         SHARED | {"backend": backend, "mitigation": kind, "seed": seed}
@@ -44,7 +44,7 @@ def main() -> None:
             plot.plot([place] * len(done), found[key], "k.", markersize=3)
     for plot, text in zip(plots, MEASURES.values(), strict=True):
         title(plot, text)
-        plot.set_xticks(range(len(devices)), [name.removeprefix("aer:") for name in devices])
+        plot.set_xticks(range(len(devices)), [name.removeprefix("native:") for name in devices])
     legend_below(figure, plots[0].get_legend_handles_labels()[0], len(KINDS) + 1)
     save(figure, "mitigation.png")
 

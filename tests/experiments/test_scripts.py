@@ -31,14 +31,14 @@ def run_quickly(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hybrid", "classical", "fit", "size", "sweep", "decisions"])
+@pytest.mark.parametrize("name", ["hybrid", "classical", "fit", "size", "sweep", "decisions", "noise"])
 def test_benchmarks_run(name, run_quickly):
     assert " times " in run_quickly(f"benchmark_{name}")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["controls", "scaling", "mitigation", "map", "compact_memory", "trajectory_noise"]
+    "name", ["controls", "scaling", "mitigation", "map", "compact_memory", "trajectory_noise", "budget"]
 )
 def test_studies_run(name, run_quickly):
     run_quickly(f"study_{name}")
