@@ -42,9 +42,10 @@ _EFFORT = (
 )
 _BASELINE = (
     "Jacobi's iteration takes the same steps with no circuit: of each round's system A·u = r, it takes r for "
-    "u. The circuit has earned something only where it needs fewer rounds. A's condition number is the "
-    "median over the rounds, and near 1 a system is trivial. The last column is the share of steps whose "
-    "first guess was within the tolerance before any round."
+    "u. The circuit has earned something only where it needs fewer rounds. If Jacobi failed, lift its limits "
+    "with --max-rounds before you conclude anything. A's condition number is the median over the rounds, and "
+    "near 1 a system is trivial. The last column is the share of steps whose first guess was within the "
+    "tolerance before any round."
 )
 _MEASURED_COST = (
     " The measured cost is the share of the squared residual that a round's correction leaves, by the "
