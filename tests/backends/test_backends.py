@@ -17,7 +17,7 @@ from qzombie.circuits.preparation import tree_angles
 from tests.backends.reference import awkward_circuit, expected, slow
 
 EXACT = ["native", "aer", "pennylane", "pennylane:lightning.qubit"]
-NOISY = ["aer:fake_manila", "aer:fake_fez", "ibm:fake_manila"]
+NOISY = ["native:fake_manila", "aer:fake_manila", "aer:fake_fez", "ibm:fake_manila"]
 
 
 @pytest.mark.parametrize("name", EXACT + NOISY + slow("ibm:fake_torino"))
@@ -92,7 +92,9 @@ def test_every_circuit_of_a_circuit_set(name, qubits):
     assert np.array_equal(measured, get_backend(name).measure_set(circuit_set, angles, 4000, 1))
 
 
-@pytest.mark.parametrize("name", ["native", "aer", "aer:fake_manila", "ibm:fake_manila"])
+@pytest.mark.parametrize(
+    "name", ["native", "aer", "native:fake_manila", "aer:fake_manila", "ibm:fake_manila"]
+)
 def test_the_circuits_of_a_circuit_set_are_sampled_apart(name):
     twins = CircuitSet(layered_ansatz(2, 1), ((),) * 3)
     measured = get_backend(name).measure_set(twins, np.ones((3, 4)), 4000, 5).reshape(9, 4)

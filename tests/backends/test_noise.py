@@ -233,6 +233,7 @@ def test_a_placed_qubit_relaxes_at_its_own_rate_on_a_fake_device():
 @pytest.mark.parametrize(
     "choice",
     [
+        "native:fake_manila",
         "aer:fake_manila",
         pytest.param(FakeManilaV2(), id="device"),
         pytest.param("ibm:fake_manila", marks=pytest.mark.slow),
