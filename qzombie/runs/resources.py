@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from qzombie.backends.protocol import review_of
-from qzombie.common.errors import InputError, located, shown
+from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SHAPING_SETTINGS
-from qzombie.parts.backends import backend_name, is_a, is_fake
+from qzombie.parts.backends import backend_forms, backend_name, is_a, is_fake
 from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.runs.rehearsal import formulation_on_device
 from qzombie.solving.running import formulation_of
@@ -72,6 +72,8 @@ def device_for(scenario: Scenario, device: object) -> Any:
     from qzombie.backends.devices import fake_device
 
     backend = backend_name(scenario.settings.backend)
+    if backend is None and isinstance(scenario.settings.backend, str):
+        raise unknown("backend", scenario.settings.backend, backend_forms())
     if device is None and backend and (is_fake(backend.device) or backend.kind.metered):
         device = backend.device
     with located("device"):

@@ -90,6 +90,7 @@ def test_the_command_takes_lists_and_the_backends_device_and_measures_nothing(cl
         ("--block 1,,2", "--block: ''"),
         ("--cost overlaps --block 1,100", "Use --block 64 or less"),
         ("--device ibm_fez", "--device: ibm_fez is no fake device. Did you mean 'fake_fez'"),
+        ("--backend fake_fez", "unknown backend 'fake_fez'"),
         ("--backend ibm:ibm_fez", "Did you mean 'fake_fez'"),
         ("--cost trajectory --points 64 --device fake_manila", "needs 8 qubits, and fake_manila has 5"),
     ],
