@@ -150,6 +150,7 @@ def test_help_imports_nothing_heavy():
 
 def counts(folder):
     keys = ("circuit_evaluations", "jobs", "rounds", "cost_evaluations", "measured_cost", "qubits")
+    keys += ("condition_number", "solved_by_guess")
     return [[run[key] for key in keys] for run in manifest(folder)["runs"]]
 
 
@@ -169,7 +170,7 @@ def test_ctrl_c_leaves_a_run_that_resumes(cli, monkeypatch, flags):
     advance, calls = Stepper.advance, itertools.count(1)
 
     def interrupted(self, solver):
-        if type(solver).__name__ != "Newton" and next(calls) % 15 == 0:
+        if type(solver).__name__ not in ("Newton", "Jacobi") and next(calls) % 15 == 0:
             raise KeyboardInterrupt
         return advance(self, solver)
 
