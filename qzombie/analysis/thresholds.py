@@ -28,7 +28,7 @@ from qzombie.analysis.infection.roles import Roles, find_roles, roles_in
 from qzombie.analysis.r0.alternatives import Interpretation, main_interpretation, with_advice
 from qzombie.analysis.r0.next_generation import ON_A_SWITCH
 from qzombie.analysis.r0.over_time import MAX_INFECTED, with_an_infection
-from qzombie.analysis.r0.periodic import PeriodMap, find_period
+from qzombie.analysis.r0.periodic import find_period, period_map_of_variant
 from qzombie.analysis.response import value_of, with_value
 from qzombie.analysis.verdicts import equilibrium_entry
 from qzombie.common.arrays import Array, Mask
@@ -228,10 +228,7 @@ class _DiseaseFreeTest(_Test):
             varied = with_value(self.scenario, self.name, value)
             system = AutonomousSystem(varied, self.at).holding(self.aside)
             if self.is_periodic:
-                period = find_period(system, may_be_constant=True)
-                if period is None:
-                    raise SolverError("the rates do not repeat")
-                growth = PeriodMap(system, self.roles, period).growth_rate()
+                growth = period_map_of_variant(system, self.roles).growth_rate()
                 return None if growth == 0 else growth < 0
         except (InputError, SolverError) as error:
             self.last_obstacle = str(error).rstrip(".")

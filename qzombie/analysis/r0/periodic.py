@@ -223,6 +223,14 @@ class PeriodMap:
         return record.dense
 
 
+def period_map_of_variant(system: AutonomousSystem, roles: Roles) -> PeriodMap:
+    """For a model with other numbers, which may have made the rates constant. Raises SolverError."""
+    period = find_period(system, may_be_constant=True)
+    if period is None:
+        raise SolverError("the rates do not repeat")
+    return PeriodMap(system, roles, period)
+
+
 def _r0_on_mesh(steps: Array, infections: Array, transitions: Array, guess: float) -> float:
     from scipy.optimize import brentq
 

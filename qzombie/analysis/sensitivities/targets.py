@@ -20,7 +20,7 @@ from qzombie.analysis.r0.alternatives import (
 )
 from qzombie.analysis.r0.caveats import find_caveats
 from qzombie.analysis.r0.over_time import with_an_infection
-from qzombie.analysis.r0.periodic import PeriodMap, find_period
+from qzombie.analysis.r0.periodic import period_map_of_variant
 from qzombie.common.errors import SolverError, shown
 from qzombie.models.scenario import Scenario
 from qzombie.observation.observer import Observer, Run
@@ -143,10 +143,7 @@ class ReproductionTarget(Target):
 
 
 def _periodic_r0(system: AutonomousSystem, roles: Roles) -> float:
-    period = find_period(system, may_be_constant=True)
     try:
-        if period is None:
-            raise SolverError("the rates do not repeat")
-        return PeriodMap(system, roles, period).r0()
+        return period_map_of_variant(system, roles).r0()
     except SolverError as error:
         raise SolverError(f"there is no R0 over a period: {error}.") from None
