@@ -54,6 +54,12 @@ def _transfer_matrix(channel: Any) -> Array:
     return np.array(PTM(channel).data.real)
 
 
+def _superoperator(operation: Any, qubits: Qubits, width: int) -> Array:
+    alone = QuantumCircuit(width)
+    alone.append(operation, qubits)
+    return SuperOp(alone).data
+
+
 def _mixture(error: Any) -> SuperOp:
     """The error as Aer applies it. A device's has up to 256 terms, made of the same few instructions."""
     if not isinstance(error, QuantumError):  # Such as a PauliError.
@@ -62,16 +68,11 @@ def _mixture(error: Any) -> SuperOp:
 
     def superoperator(term: QuantumCircuit, each: CircuitInstruction) -> Array:
         qubits = qubit_indices(term, each)
-        is_named = each.name in _FULLY_NAMED
-        key = is_named and (
-            each.name,
-            qubits,
-            *(np.asarray(value).tobytes() for value in each.operation.params),
-        )
-        if not is_named or key not in known:
-            alone = QuantumCircuit(error.num_qubits)
-            alone.append(each.operation, qubits)
-            known[key] = SuperOp(alone).data
+        if each.name not in _FULLY_NAMED:
+            return _superoperator(each.operation, qubits, error.num_qubits)
+        key = (each.name, qubits, *(np.asarray(value).tobytes() for value in each.operation.params))
+        if key not in known:
+            known[key] = _superoperator(each.operation, qubits, error.num_qubits)
         return known[key]
 
     total = np.zeros((4**error.num_qubits,) * 2, dtype=complex)
@@ -90,6 +91,7 @@ class _Errors:
     def __init__(self, device: Any, noise: NoiseModel | None) -> None:
         self._device, self._noise = device, noise or NoiseModel()
         self._known: dict[tuple[str, Qubits], Array | None] = {}
+        self._confusions: dict[int, Array] = {}
 
     def _model_of(self, key: str, qubits: Qubits) -> tuple[NoiseModel, Qubits]:
         """One that holds the error, and the numbers that the qubits have in it."""
@@ -111,8 +113,10 @@ class _Errors:
         return self._known[key, qubits]
 
     def confusion(self, qubit: int) -> Array:
-        noise, (number,) = self._model_of("measure", (qubit,))
-        return readout_confusion(noise, number)
+        if qubit not in self._confusions:
+            noise, (number,) = self._model_of("measure", (qubit,))
+            self._confusions[qubit] = readout_confusion(noise, number)
+        return self._confusions[qubit]
 
     def while_idle(self, qubits: Sequence[int]) -> list[Any]:
         return (
