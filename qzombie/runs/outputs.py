@@ -117,9 +117,7 @@ class OutputFolder:
             raise InputError(
                 f"--out {self.path}: cannot write there, as the name is too long. Choose another."
             )
-        self.require_free(names)
-        if not overwrite:
-            self.refuse_overwrite(remedies)
+        self._require_room(names, overwrite, remedies)
         if (self.path / _LOCK).exists():
             with self.claimed():  # It refuses a folder that another run is writing to.
                 pass
@@ -128,11 +126,14 @@ class OutputFolder:
     def emptied(self, names: Iterable[str], overwrite: bool, remedies: str = _OVERWRITE) -> Iterator[None]:
         """Claim the folder and remove its results. It is checked again, as the work may be long."""
         with self.claimed():
-            self.require_free(names)
-            if not overwrite:
-                self.refuse_overwrite(remedies)
+            self._require_room(names, overwrite, remedies)
             self.remove(self.results())
             yield
+
+    def _require_room(self, names: Iterable[str], overwrite: bool, remedies: str) -> None:
+        self.require_free(names)
+        if not overwrite:
+            self.refuse_overwrite(remedies)
 
     def refuse_overwrite(self, remedies: str = _OVERWRITE) -> None:
         found = self.results()
