@@ -15,7 +15,6 @@ from qzombie.hybrid.formulation import Formulation
 from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.optimizers.choose import get_optimizer
 from qzombie.models.settings import Settings, flag_of, without_effect
-from qzombie.parts.hybrid import MITIGATIONS
 
 # Eight qubits. Each further one doubles the angles, and takes several times as long just to set up.
 MAX_COMPARTMENTS = 256
@@ -55,7 +54,7 @@ def open_meter(problem: Problem, settings: Settings, formulation: Formulation) -
     if settings.mitigation:
         from qzombie.hybrid.mitigation.meter import MitigatingMeter
 
-        meter: Meter = MitigatingMeter(backend, shots, rng, MITIGATIONS[settings.mitigation])
+        meter: Meter = MitigatingMeter(backend, shots, rng, settings.chosen_mitigation)
     else:
         meter = Meter(backend, shots, rng)
         meter.copies = copies

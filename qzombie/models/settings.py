@@ -18,6 +18,7 @@ from qzombie.parts.hybrid import (
     OPTIMIZERS,
     OWN_COST,
     CostKind,
+    Mitigation,
 )
 from qzombie.parts.methods import METHODS, Method
 from qzombie.parts.operators import SCHEMES
@@ -213,6 +214,10 @@ class Settings:
     @property
     def chosen_cost(self) -> CostKind:
         return COSTS.get(self.cost) or OWN_COST
+
+    @property
+    def chosen_mitigation(self) -> Mitigation:
+        return MITIGATIONS[self.mitigation or MITIGATIONS.default]
 
     @property
     def tolerance(self) -> float:

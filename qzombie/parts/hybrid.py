@@ -48,6 +48,11 @@ class Mitigation(NamedTuple):
     corrects_readout: bool = False
     extrapolates: bool = False
 
+    @property
+    def runs(self) -> int:
+        """How often each circuit is run: as written, and folded if it extrapolates."""
+        return 2 if self.extrapolates else 1
+
 
 _OF_STEPS = ("block", "keep_going")
 

@@ -11,7 +11,6 @@ from qzombie.common.errors import InputError, located, shown, unknown
 from qzombie.models.scenario import Scenario
 from qzombie.models.settings import SHAPING_SETTINGS
 from qzombie.parts.backends import backend_forms, backend_name, is_a, is_fake
-from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.runs.rehearsal import formulation_on_device
 from qzombie.solving.running import formulation_of
 from qzombie.solving.solve import Source, solver_flags, with_flags
@@ -97,7 +96,6 @@ def resource_rows(
     cases = [scenario if size is None else scenario.replace(**{name: size}) for size in sizes]
     # All are built first, so that a size is refused before any time goes to transpiling.
     formulations = [formulation_on_device(case) if device else formulation_of(case) for case in cases]
-    mitigation = MITIGATIONS.get(scenario.settings.mitigation)
 
     rows = []
     for formulation in formulations:
@@ -106,7 +104,7 @@ def resource_rows(
         row = size | {
             "qubits": circuit_set.qubits,
             "angles": formulation.ansatz.num_parameters,
-            "circuits": registers * len(circuit_set) * (2 if mitigation and mitigation.extrapolates else 1),
+            "circuits": registers * len(circuit_set) * scenario.settings.chosen_mitigation.runs,
             "depth": written.depth,
             "two_qubit_gates": written.two_qubit_gates,
         }

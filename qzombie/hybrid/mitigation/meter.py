@@ -56,7 +56,7 @@ class MitigatingMeter(Meter):
         return found
 
     def circuits_for(self, circuit_set: CircuitSet, rows: int) -> int:
-        return super().circuits_for(circuit_set, rows) * (2 if self._kind.extrapolates else 1)
+        return super().circuits_for(circuit_set, rows) * self._kind.runs
 
     def calibrate(self, circuit_set: CircuitSet) -> None:
         for qubits in self._prepared(circuit_set)[1] if self._kind.corrects_readout else ():

@@ -15,7 +15,6 @@ from qzombie.hybrid.mitigation.bias import bias
 from qzombie.hybrid.scan import Scan
 from qzombie.hybrid.stepwise.tolerance import can_regrow, next_peak, step_tolerance
 from qzombie.models.settings import Settings
-from qzombie.parts.hybrid import MITIGATIONS
 from qzombie.results.statistics import CostTrace, StepwiseEffort
 
 MAX_TRACE = 2000
@@ -62,7 +61,7 @@ class VariationalSolver(ABC):
         distance = None if self._settings.negative_controls() else bias(self.meter)
         if distance is None:
             return "Use more --shots, " if self.meter.shots else "Use "
-        further = MITIGATIONS[self._settings.mitigation or MITIGATIONS.default].further
+        further = self._settings.chosen_mitigation.further
         return (
             f"The measurements have a bias, which repeating them does not remove: {distance:.0%} of the last "
             f"job's outcomes are not the circuit's. Use {further}, "

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from qzombie.hybrid.trajectory.search import SearchState
 from qzombie.models.settings import MOST_SHOTS
 
-_EARLY_SHARE, _READOUT_SHARE = 1 / 8, 1 / 4
+_EARLY_SHARE, READOUT_SHARE = 1 / 8, 1 / 4
 # The rounds that an earlier stage is expected to take, and the share of the rest for one of the approach.
 _EARLY_ROUNDS, _APPROACH_SHARE = 4, 1 / 40
 # With fewer shots than this for each outcome, a round learns too little to be worth its job.
@@ -37,7 +37,7 @@ class Budget(NamedTuple):
 
     def for_search(self, spent: int) -> int:
         """What is left, beyond that which is kept for the readout."""
-        kept = self.readout or max(int(_READOUT_SHARE * self.total), 1)
+        kept = self.readout or max(int(READOUT_SHARE * self.total), 1)
         return self.total - kept - spent
 
     def for_stage(self, spent: int, in_stage: int, stages_after: int) -> int:

@@ -13,7 +13,7 @@ from qzombie.hybrid.meter import Meter
 from qzombie.hybrid.objective import Optimizer
 from qzombie.hybrid.optimizers.gauss_newton import GaussNewton
 from qzombie.hybrid.trajectory import continuation
-from qzombie.hybrid.trajectory.budget import Budget
+from qzombie.hybrid.trajectory.budget import READOUT_SHARE, Budget
 from qzombie.hybrid.trajectory.decoding import Decoder, Encoded
 from qzombie.hybrid.trajectory.earlier import Earlier, read_earlier
 from qzombie.hybrid.trajectory.levenberg_marquardt import LevenbergMarquardt
@@ -24,7 +24,6 @@ from qzombie.hybrid.trajectory.search import Aim, Search
 from qzombie.hybrid.trajectory.stage import Stage
 from qzombie.models.settings import MOST_POINTS, MOST_SHOTS, Settings
 from qzombie.parts.backends import backend_name
-from qzombie.parts.hybrid import MITIGATIONS
 
 # The default --tol: with exact probabilities, and with shots in the search or the readout.
 _TOLERANCE, _SAMPLED_TOLERANCE = 0.01, 0.1
@@ -147,15 +146,14 @@ def _budget(settings: Settings) -> Budget | None:
     total, shots, readout = settings.max_shots, settings.shots, settings.readout_shots
     if total is None:
         return None
-    # Zero-noise extrapolation runs the readout twice.
-    runs = 2 if settings.mitigation and MITIGATIONS[settings.mitigation].extrapolates else 1
+    runs = settings.chosen_mitigation.runs
     if readout and runs * readout > total:
         raise InputError(
             f"the readout alone takes {runs * readout:,} shots, which is past --max-shots {total:,}. "
             "Lower --readout-shots, or leave it out."
         )
     if shots and not readout:
-        readout = min(_usual_readout(shots), total // (4 * runs))
+        readout = min(_usual_readout(shots), int(READOUT_SHARE * total) // runs)
     return Budget(total, shots, readout and runs * readout)
 
 
